@@ -1,0 +1,24 @@
+"""What differs between ArviZ 0.23 (InferenceData) and ArviZ 1 (DataTree)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib.metadata import version
+from typing import Any
+
+import xarray as xr
+
+
+def to_idata(groups: Mapping[str, xr.Dataset]) -> Any:
+    """The container that the installed ArviZ takes."""
+    if version("arviz").startswith("0."):
+        import arviz as az
+
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def group_of(idata: Any, name: str) -> xr.Dataset:
+    """One group of either container, as a plain dataset."""
+    group = idata[name]
+    return group.to_dataset() if isinstance(group, xr.DataTree) else group

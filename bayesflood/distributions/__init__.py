@@ -1,0 +1,24 @@
+"""Flood distributions.
+
+``gev``, ``gumbel``, ``lp3`` and ``lognormal`` work on NumPy arrays and on PyTensor variables. ``GEV`` and
+``LogPearson3`` are PyMC distributions, and ``observe`` is the censored likelihood of any family.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from bayesflood.distributions._family import Family, gev, gumbel, lognormal, lp3
+
+if TYPE_CHECKING:
+    from bayesflood.distributions._pymc import GEV, LogPearson3, observe
+
+__all__ = ["GEV", "Family", "LogPearson3", "gev", "gumbel", "lognormal", "lp3", "observe"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        from bayesflood.distributions import _pymc
+
+        return getattr(_pymc, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,123 @@
+"""The few operations on which every formula is written, for NumPy arrays or PyTensor graphs."""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+Tensor = Any
+"""A NumPy array, a number or a PyTensor variable."""
+
+_SERIES_BELOW = 0.01
+_LOG1P_RATIO = [(-1) ** k / (k + 1) for k in range(8)]
+_LOG1P_REMAINDER = [(-1) ** (k + 1) / (k + 2) for k in range(8)]
+_EXPM1_RATIO = [1 / math.factorial(k + 1) for k in range(7)]
+_EXPM1_REMAINDER = [1 / math.factorial(k + 2) for k in range(7)]
+
+
+def polynomial(u: Tensor, coefficients: Sequence[float]) -> Tensor:
+    """Horner's rule, lowest power first."""
+    total: Tensor = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        total = total * u + coefficient
+    return total
+
+
+class Ops:
+    """NumPy operations. The PyTensor form overrides the primitives and inherits the rest."""
+
+    symbolic = False
+    exp: Any = np.exp
+    expm1: Any = np.expm1
+    log: Any = np.log
+    log1p: Any = np.log1p
+    sqrt: Any = np.sqrt
+    maximum: Any = np.maximum
+    minimum: Any = np.minimum
+    where: Any = staticmethod(np.where)
+    gammaln: Any = special.gammaln
+    gammaincinv: Any = special.gammaincinv
+    gammainccinv: Any = special.gammainccinv
+    ndtri: Any = special.ndtri
+
+    def convert(self, value: Tensor) -> Tensor:
+        return np.asarray(value, dtype=float)
+
+    def constant(self, value: Tensor) -> Tensor:
+        """The value, with no gradient flowing through it."""
+        return value
+
+    def near_zero(self, u: Tensor, direct: Any, series: Sequence[float]) -> Tensor:
+        """``direct(u)``, replaced by its series where it would lose digits."""
+        result = np.asarray(direct(u))
+        small = np.abs(u) < _SERIES_BELOW
+        result[small] = polynomial(np.asarray(u)[small], series)
+        return result
+
+    def log1p_ratio(self, u: Tensor) -> Tensor:
+        """log(1 + u) / u."""
+        return self.near_zero(u, lambda v: self.log1p(v) / v, _LOG1P_RATIO)
+
+    def log1p_remainder(self, u: Tensor) -> Tensor:
+        """(log(1 + u) - u) / u²."""
+        return self.near_zero(u, lambda v: (self.log1p(v) / v - 1) / v, _LOG1P_REMAINDER)
+
+    def expm1_ratio(self, u: Tensor) -> Tensor:
+        """(exp(u) - 1) / u."""
+        return self.near_zero(u, lambda v: self.expm1(v) / v, _EXPM1_RATIO)
+
+    def expm1_remainder(self, u: Tensor) -> Tensor:
+        """(exp(u) - 1 - u) / u²."""
+        return self.near_zero(u, lambda v: (self.expm1(v) / v - 1) / v, _EXPM1_REMAINDER)
+
+    def log1mexp(self, x: Tensor) -> Tensor:
+        """log(1 - exp(x)) for x < 0."""
+        close = self.log(-self.expm1(self.minimum(x, -1e-300)))
+        return self.where(x > -0.7, close, self.log1p(-self.exp(self.minimum(x, -0.5))))
+
+
+class GraphOps(Ops):
+    """PyTensor operations. Unused branches get safe arguments, or their NaN would reach the gradient."""
+
+    symbolic = True
+
+    def __init__(self) -> None:
+        import pytensor.tensor as pt
+
+        self._pt = pt
+        shared = "exp expm1 log log1p sqrt maximum minimum where gammaln gammaincinv gammainccinv"
+        for name in shared.split():
+            setattr(self, name, getattr(pt, name))
+        self.ndtri = lambda p: -math.sqrt(2) * pt.erfcinv(2 * p)
+
+    def convert(self, value: Tensor) -> Tensor:
+        if not is_symbolic(value):
+            value = np.asarray(value, dtype=float)
+        return self._pt.as_tensor_variable(value).astype("float64")
+
+    def constant(self, value: Tensor) -> Tensor:
+        from pytensor.gradient import disconnected_grad
+
+        return disconnected_grad(value)
+
+    def near_zero(self, u: Tensor, direct: Any, series: Sequence[float]) -> Tensor:
+        small = abs(u) < _SERIES_BELOW
+        return self.where(small, polynomial(self.where(small, u, 0.0), series), direct(self.where(small, 1.0, u)))
+
+
+NUMPY = Ops()
+
+
+def is_symbolic(value: object) -> bool:
+    graph = sys.modules.get("pytensor.graph.basic")
+    return graph is not None and isinstance(value, graph.Variable)
+
+
+def ops_for(*values: Tensor) -> Ops:
+    """PyTensor operations if any value is symbolic, otherwise NumPy's."""
+    return GraphOps() if any(is_symbolic(value) for value in values) else NUMPY

@@ -1,0 +1,102 @@
+"""The errors and warnings that bayesflood raises."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+__all__ = [
+    "ApproximationWarning",
+    "BayesfloodError",
+    "BayesfloodWarning",
+    "ConvergenceWarning",
+    "DataError",
+    "DataWarning",
+    "ExtrapolationWarning",
+    "FallbackWarning",
+    "FileError",
+    "ModelError",
+    "ModelWarning",
+]
+
+
+class BayesfloodError(Exception):
+    """Base of every error that bad input can cause."""
+
+
+class DataError(BayesfloodError, ValueError):
+    """The data cannot be used as they are."""
+
+
+class FileError(DataError):
+    """A file cannot be read or written."""
+
+
+class ModelError(BayesfloodError, ValueError):
+    """A model, formula, prior or argument is not valid."""
+
+
+class BayesfloodWarning(UserWarning):
+    """Base of every warning. ``sites`` lists all the sites concerned, however few the message names."""
+
+    def __init__(self, message: str, sites: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.sites = tuple(str(site) for site in sites)
+
+
+class DataWarning(BayesfloodWarning):
+    """Part of the data was set aside or reinterpreted."""
+
+
+class ConvergenceWarning(BayesfloodWarning):
+    """The draws may not represent the posterior."""
+
+
+class ApproximationWarning(BayesfloodWarning):
+    """An approximate engine failed its own accuracy check."""
+
+
+class FallbackWarning(BayesfloodWarning):
+    """Another method than the first choice gave the result."""
+
+
+class ExtrapolationWarning(BayesfloodWarning):
+    """A result lies beyond what the data cover."""
+
+
+class ModelWarning(BayesfloodWarning):
+    """The data press against an assumption of the model."""
+
+
+def emit(notes: Iterable[BayesfloodWarning]) -> None:
+    """Issue warnings, attributed to the first caller outside the package."""
+    package = str(Path(__file__).parent)
+    level, frame = 1, sys._getframe()
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        level, frame = level + 1, frame.f_back
+    for note in notes:
+        warnings.warn(note, stacklevel=level)
+
+
+def some(items: Iterable[object], limit: int = 5) -> str:
+    """List the first few items for a message, and count the rest."""
+    names = [str(item) for item in items]
+    shown = ", ".join(names[:limit])
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
+
+
+def named_sites(sites: Iterable[object]) -> str:
+    """``site A`` or ``sites A, B``."""
+    names = list(dict.fromkeys(sites))
+    return f"site{'' if len(names) == 1 else 's'} {some(names)}"
+
+
+def unknown(kind: str, name: object, valid: Iterable[str]) -> str:
+    """The message for a name that is not among the valid ones."""
+    options = [str(option) for option in valid]
+    close = difflib.get_close_matches(str(name), options, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    return f"Unknown {kind} {name!r}.{hint} Choose from: {some(options, 40) or '(none available)'}."
