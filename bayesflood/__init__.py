@@ -1,0 +1,55 @@
+"""Bayesian flood frequency analysis at gauged and ungauged sites."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from bayesflood._version import __version__
+
+if TYPE_CHECKING:
+    from bayesflood import datasets, distributions, errors, priors
+    from bayesflood.data import Network, Record, read
+    from bayesflood.hierarchical import RegionalFit, RegionalModel
+    from bayesflood.loading import load
+    from bayesflood.results import FloodPosterior, Prediction
+
+__all__ = [
+    "FloodPosterior",
+    "Network",
+    "Prediction",
+    "Record",
+    "RegionalFit",
+    "RegionalModel",
+    "__version__",
+    "datasets",
+    "distributions",
+    "errors",
+    "load",
+    "priors",
+    "read",
+]
+
+# Names are imported on first use, which keeps the import and the command line quick.
+_HOMES = {
+    "FloodPosterior": "results",
+    "Network": "data",
+    "Prediction": "results",
+    "Record": "data",
+    "RegionalFit": "hierarchical",
+    "RegionalModel": "hierarchical",
+    "load": "loading",
+    "read": "data",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -88,6 +88,16 @@ class Family:
         density = self._form.logpdf(z, shape, ops) - ops.log(sigma) + ops.where(beyond, -np.inf, -log_stretch)
         return _unless_invalid(density, sigma, shape, z, ops)
 
+    def _summed_logpdf(self, values: np.ndarray, counts: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
+        """A sample's log-likelihood at each of many parameter values: the engines' inner loop."""
+        mu, sigma, shape = (*parameters, 0.0)[:3]
+        x = np.log(values) if self._on_logs else values
+        # A shape this small changes nothing, and spares the formulas their series.
+        shape = np.where(np.abs(shape) < 1e-7, 1e-7, shape)
+        total = self._form.summed_logpdf((x[:, None] - mu) * (shape / sigma), counts.astype(float), shape)
+        total -= counts.sum() * np.log(sigma) + (counts @ x if self._on_logs else 0.0)
+        return np.where(np.isnan(total), -np.inf, total)
+
     @_quiet
     def _log_tails(self, x: Tensor, *parameters: Tensor) -> tuple[Tensor, Tensor]:
         ops, x, mu, sigma, shape = self._unpack(x, parameters)

@@ -29,6 +29,13 @@ def logpdf(z: Tensor, xi: Tensor, ops: Ops) -> Tensor:
     return ops.where(inside, -(1 + xi) * variate - ops.exp(-variate), -np.inf)
 
 
+def summed_logpdf(u: np.ndarray, counts: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    """The sum of ``logpdf`` down the rows of u = xi z, which is overwritten. NaN outside the support."""
+    minus_variate = np.log1p(u, out=u)
+    minus_variate *= -1 / xi
+    return (1 + xi) * (counts @ minus_variate) - counts @ np.exp(minus_variate, out=u)
+
+
 def log_tails(z: Tensor, xi: Tensor, ops: Ops) -> tuple[Tensor, Tensor]:
     """The logs of the distribution and survival functions."""
     variate, inside = gumbel_variate(z, xi, ops)

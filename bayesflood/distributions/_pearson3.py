@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy import special
 
-from bayesflood.distributions._ops import Ops, Tensor, polynomial
+from bayesflood.distributions._ops import NUMPY, Ops, Tensor, polynomial
 
 _LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _STIRLING_SERIES = [1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188]
@@ -42,6 +42,14 @@ def logpdf(z: Tensor, skew: Tensor, ops: Ops) -> Tensor:
     u = ops.where(inside, c * z, 0.0)
     density = _log_constant(c, ops) + (z * z - u * u) * ops.log1p_remainder(u) - u
     return ops.where(inside, density, -np.inf)
+
+
+def summed_logpdf(u: np.ndarray, counts: np.ndarray, skew: np.ndarray) -> np.ndarray:
+    """The sum of ``logpdf`` down the rows of u = skew z, which is overwritten. NaN outside the support."""
+    u *= 0.5
+    linear = counts @ u
+    logs = counts @ np.log1p(u, out=u)
+    return counts.sum() * _log_constant(skew / 2, NUMPY) + (logs - linear) * (2 / skew) ** 2 - logs
 
 
 def _log_upper_tail(z: Tensor, c: Tensor, ops: Ops) -> Tensor:

@@ -135,9 +135,9 @@ def observe(
     *parameters
         Its parameters, each a scalar or one value per flood.
     value
-        The measured flows, NaN where a flood is known only by its bounds.
+        The measured flows, as an array or ``pm.Data``. A value is ignored where the flood has bounds.
     lower, upper
-        The bounds where ``value`` is NaN. A lower bound of 0 and an infinite upper bound are open ends.
+        The bounds of the censored floods, NaN elsewhere. A lower bound of 0 and an infinite upper bound are open ends.
         ``Network.observations()`` has all three columns.
 
     Notes
@@ -146,8 +146,10 @@ def observe(
     as the middle of its interval. Predictive draws are flows before any censoring.
     """
     chosen = get_family(family)
-    flows = np.asarray(value, dtype=float)
+    swappable = hasattr(value, "get_value")
+    flows = np.array(value.get_value() if swappable else value, dtype=float)
     low, high = (np.broadcast_to(np.nan if end is None else end, flows.shape).astype(float) for end in (lower, upper))
+    flows[low < high] = np.nan
     censored = np.flatnonzero(np.isnan(flows))
     unbounded = censored[~(low[censored] < high[censored])]
     if unbounded.size:
@@ -167,6 +169,5 @@ def observe(
     def random(*given: Tensor) -> Tensor:
         return chosen.isf(pm.Uniform.dist(1e-300, 1.0, size=given[-1]), *given[:-1])
 
-    return pm.CustomDist(
-        name, *parameters, logp=logp, dist=random, observed=stand_in(flows, low, high), dims=dims
-    )
+    observed = value if swappable else stand_in(flows, low, high)
+    return pm.CustomDist(name, *parameters, logp=logp, dist=random, observed=observed, dims=dims)

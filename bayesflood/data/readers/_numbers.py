@@ -1,0 +1,67 @@
+"""Numbers as people write them."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bayesflood.errors import FileError, ModelError
+
+MISSING_WORDS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "--", "."}
+MISSING_CODES = [-999.0, -999.9, -9999.0, -9999.9, -99999.0, -999999.0]
+_GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
+
+
+def _written_with(decimal: str) -> str:
+    """The pattern of a number with this decimal mark, thousands grouped or not."""
+    mark, other = re.escape(decimal), re.escape("," if decimal == "." else ".")
+    plain = rf"[+-]?(?:\d+{mark}?\d*|{mark}\d+)(?:e[+-]?\d+)?|[+-]?inf"
+    return rf"(?:{plain}|{_GROUPED % other}(?:{mark}\d*)?)"
+
+
+def _tidy(cells: pd.Series) -> pd.Series:
+    """Lower case, with a plain minus, and no spaces or apostrophes between thousands."""
+    text = cells.str.lower().str.replace("\u2212", "-")
+    return text.str.replace(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(?:\D|$))", "", regex=True)
+
+
+def decimal_mark(columns: list[pd.Series], delimiter: str, source: str, given: str | None) -> str:
+    """The decimal mark that these cells prove. If they prove none and it matters, the user must say."""
+    if given is not None:
+        if given not in (".", ","):
+            raise ModelError(f"decimal must be '.' or ',', not {given!r}.")
+        return given
+    cells = _tidy(pd.concat(columns).drop_duplicates()) if columns else pd.Series([], dtype=str)
+    cells = cells[cells.str.contains("[.,]")]
+    point, comma = (cells.str.fullmatch(_written_with(mark)) for mark in ".,")
+    if (point & ~comma).any() or (comma & ~point).any():
+        return "." if (point & ~comma).sum() >= (comma & ~point).sum() else ","
+    doubtful = cells[point & comma & (cells.str.contains(",") | (delimiter == ";"))]
+    if len(doubtful):
+        raise FileError(
+            f"In {source}, line {doubtful.index[0]}: {doubtful.iloc[0]} could have decimals or thousands. "
+            "Say which mark is the decimal one: decimal='.' or ',' (--decimal on the command line)."
+        )
+    return "."
+
+
+def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
+    """Floats if every cell is a number or missing. Otherwise the other cells stay as text."""
+    codes, distinct = pd.factorize(cells)
+    text = _tidy(pd.Series(distinct, dtype=object))
+    valid = text.str.fullmatch(_written_with(decimal)).to_numpy(dtype=bool)
+    plain = text[valid].str.replace("," if decimal == "." else ".", "").str.replace(",", ".")
+    numbers = np.full(len(text), np.nan)
+    numbers[valid] = plain.astype(float)
+    numbers[np.isin(numbers, MISSING_CODES)] = np.nan
+    words = ~valid & ~text.isin(MISSING_WORDS).to_numpy()
+    if not words.any():
+        return pd.Series(numbers[codes], index=cells.index)
+    if not valid.any():
+        return cells.mask(~words[codes])
+    # Marked, so that a later conversion cannot read a number written with the other decimal mark.
+    foreign = pd.to_numeric(text, errors="coerce").notna().to_numpy()
+    kept = np.where(foreign, [f"{cell} (with the other decimal mark)" for cell in distinct], distinct)
+    return pd.Series(np.where(words, kept, numbers.astype(object))[codes], index=cells.index)

@@ -1,0 +1,244 @@
+"""A fitted regional model."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflood._arviz import to_idata
+from bayesflood._files import PathLike
+from bayesflood.data import Network
+from bayesflood.data._checks import clean_sites
+from bayesflood.data.readers import read_sites
+from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites
+from bayesflood.hierarchical import _convergence, _labels, _predict, _predictive
+from bayesflood.hierarchical._engines import MOST_SITE_DRAWS, Run, Settings
+from bayesflood.hierarchical._layout import Layout
+from bayesflood.hierarchical._model import RegionalModel
+from bayesflood.inference.conditioning import JOINT_UP_TO
+from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
+from bayesflood.results import FloodPosterior, Prediction, _storage
+from bayesflood.results._curves import FamilyCurves
+
+if TYPE_CHECKING:
+    from bayesflood.priors import Prior
+
+_MOST_POINTWISE_ENTRIES = 150_000_000
+_MOST_JOINT_TARGETS = 5000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RegionalFit(FloodPosterior):
+    """The posterior of a `RegionalModel` at every site of a network.
+
+    Attributes
+    ----------
+    model
+        The model as it was given.
+    engine
+        The engine that made the draws: ``"fast"`` or ``"nuts"``.
+    """
+
+    model: RegionalModel
+    engine: str
+    warnings: tuple[BayesfloodWarning, ...]
+    _layout: Layout
+    _settings: Settings
+    _posterior: xr.Dataset
+    _sample_stats: xr.Dataset | None
+    _diagnostics: xr.Dataset
+
+    @classmethod
+    def _from_run(cls, model: RegionalModel, layout: Layout, run: Run, settings: Settings) -> RegionalFit:
+        posterior = run.posterior
+        notes = [*layout.network.warnings, *layout.notes, *run.notes, *_convergence.shape_at_bound(layout, posterior)]
+        if len(extra := layout.ungauged):
+            drawn = _predict.draw_latent(layout, posterior, extra, joint=len(extra) <= JOINT_UP_TO, seed=settings.seed)
+            latent = xr.concat([posterior[list(drawn.data_vars)], drawn], "site").sel(site=list(layout.network))
+            posterior = posterior.drop_dims("site").merge(latent)
+            message = f"There are no floods at {named_sites(extra['site'])}, so the result there is an ungauged prediction."
+            notes += [DataWarning(message, extra["site"]), *_predict.extrapolation(layout, extra)]
+        return cls(model, run.engine, tuple(notes), layout, settings, posterior, run.sample_stats, run.diagnostics)
+
+    @property
+    def network(self) -> Network:
+        """The data."""
+        return self._layout.network
+
+    @property
+    def unit(self) -> str | None:  # type: ignore[override]
+        return self.network.unit
+
+    @cached_property
+    def sites(self) -> list[str]:
+        return list(self.network)
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this fit, whether or not one was given."""
+        return self._settings.seed
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """Every prior that the fit used, by name."""
+        return dict(self._layout.priors)
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """``r_hat`` and ``ess_bulk`` of each gauge's Q100.
+
+        The fast engine adds its comparison with the exact likelihood: the ``median_shift`` in posterior SDs,
+        the ``width_ratio`` of the 90 % interval, the ``efficiency`` of the importance weights behind those two,
+        and the share of draws ``repaired`` because they excluded an observed flood.
+        """
+        return self._diagnostics.drop_dims("parameter").to_dataframe().reset_index()
+
+    def _curves(self, sites: slice) -> FamilyCurves:
+        link = self._layout.link
+        return FamilyCurves(link.family, link.natural(*(self._posterior[name].to_numpy()[..., sites] for name in link.latent_names)))
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws as the installed ArviZ takes them, with pointwise log-likelihoods for ``az.loo``."""
+        groups = self._groups(self._posterior)
+        if self._draw_count * len(self._layout.floods) <= _MOST_POINTWISE_ENTRIES:
+            groups["log_likelihood"] = _predictive.log_likelihood(self._layout, self._posterior)
+        else:
+            message = "idata has no log_likelihood, which would pass 1 GB. posterior_predictive(draws=...) has it for fewer draws."
+            emit([DataWarning(message)])
+        return to_idata(groups)
+
+    @property
+    def _draw_count(self) -> int:
+        return self._posterior.sizes["chain"] * self._posterior.sizes["draw"]
+
+    def _groups(self, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
+        natural = _labels.natural_parameters(self._layout, posterior)
+        about = {"inference_library": "bayesflood", "engine": self.engine, "family": self._layout.link.family.description}
+        groups = {"posterior": posterior.merge(natural, compat="override").assign_attrs(about)}
+        if self._sample_stats is not None:
+            groups["sample_stats"] = self._sample_stats.sel(draw=posterior["draw"])
+        return groups | _predictive.observed_groups(self._layout)
+
+    def _thinned(self, draws: int | None) -> xr.Dataset:
+        if draws is None:
+            return self._posterior
+        length = self._posterior.sizes["draw"]
+        return self._posterior.isel(draw=np.linspace(0, length - 1, checked_count("draws", draws, 1, length)).astype(int))
+
+    def predict(
+        self,
+        sites: pd.DataFrame | PathLike,
+        *,
+        seed: int | None = None,
+        draws: int | None = None,
+        joint: bool | None = None,
+        executor: Executor = None,
+    ) -> Prediction:
+        """The posterior at ungauged sites, in the order given.
+
+        Every site is taken as new, with a nugget of its own, even where it stands on a gauge.
+
+        Parameters
+        ----------
+        sites
+            A table or file with ``site``, and the coordinates and descriptors that the model uses.
+        seed
+            By default the fit's own, so that a saved fit always predicts the same.
+        draws
+            Thin each chain to this many draws, for speed and memory.
+        joint
+            Whether the new sites are drawn with their correlation, which sums and differences over sites need.
+            By default they are up to 200 sites. Each site's own posterior is the same either way.
+        """
+        table = clean_sites(read_sites(sites) if isinstance(sites, str | os.PathLike) else sites, "new sites")
+        posterior = self._thinned(draws)
+        joint = len(table) <= JOINT_UP_TO if joint is None else joint
+        if table.empty:
+            raise DataError("The table of new sites has no rows. Add at least one site.")
+        if posterior.sizes["chain"] * posterior.sizes["draw"] * len(table) > MOST_SITE_DRAWS:
+            raise ModelError(f"Draws × sites is over {MOST_SITE_DRAWS:,}. Lower draws=, or predict the sites in parts.")
+        if joint and len(table) > _MOST_JOINT_TARGETS:
+            raise ModelError(f"Joint prediction takes up to {_MOST_JOINT_TARGETS:,} sites. Set joint=False.")
+        seed = self.seed if seed is None else resolve_seed(seed)
+        ordered = table.sort_values("site", ignore_index=True)
+        latent = _predict.draw_latent(self._layout, posterior, ordered, joint=joint, seed=seed, executor=executor)
+        if not table["site"].is_monotonic_increasing:
+            latent = latent.sel(site=table["site"].tolist())
+        notes = _predict.extrapolation(self._layout, table)
+        if reused := sorted(set(table["site"]) & set(self._layout.gauges["site"])):
+            message = f"The fit has floods at {named_sites(reused)}, but predict treats every site as ungauged. For a gauge, use fit.table."
+            notes.append(DataWarning(message, reused))
+        emit(notes)
+        natural = _labels.natural_parameters(self._layout, latent)
+        return Prediction(self._layout.link.family, natural, self.unit, (*self.warnings, *notes))
+
+    def posterior_predictive(self, *, draws: int | None = None, seed: int | None = None) -> Any:
+        """`idata` with a ``posterior_predictive`` group: a simulated flood for each observation and draw.
+
+        ``draws`` thins each chain. Simulated floods are not censored.
+        """
+        posterior = self._thinned(draws)
+        if posterior.sizes["chain"] * posterior.sizes["draw"] * len(self._layout.floods) > _MOST_POINTWISE_ENTRIES:
+            raise ModelError(f"Draws × floods is over {_MOST_POINTWISE_ENTRIES:,}. Lower draws=.")
+        groups = {
+            "posterior_predictive": _predictive.simulate_flows(self._layout, posterior, stream(resolve_seed(seed))),
+            "log_likelihood": _predictive.log_likelihood(self._layout, posterior),
+        }
+        return to_idata(self._groups(posterior) | groups)
+
+    def predictive_check(self, *, seed: int | None = None) -> pd.DataFrame:
+        """Each gauge's median, L-CV, L-skewness and largest flood against records simulated from the fit.
+
+        ``lower`` and ``upper`` hold 90 % of the simulated values, and ``p_value`` is the share at or above the
+        observed one: near 0 or 1, the model misfits that site. Censored and very short records give NaN.
+        """
+        affordable = min(250, _MOST_POINTWISE_ENTRIES // (len(self._layout.floods) * self._posterior.sizes["chain"]))
+        posterior = self._thinned(max(1, min(affordable, self._posterior.sizes["draw"])))
+        return _predictive.check_table(self._layout, _predictive.simulate_flows(self._layout, posterior, stream(resolve_seed(seed))))
+
+    def save(self, path: PathLike) -> None:
+        """Write the model, data, draws and warnings to one NetCDF file, which ``bf.load`` opens."""
+        description = {
+            "model": self.model._to_json(),
+            "explicit_model": self._layout.specification._to_json(),
+            "engine": self.engine,
+            "settings": vars(self._settings),
+            "warnings": _storage.warnings_to_json(self.warnings),
+        }
+        groups = {"posterior": self._posterior, "diagnostics": self._diagnostics, **_storage.network_to_groups(self.network)}
+        if self._sample_stats is not None:
+            groups["sample_stats"] = self._sample_stats
+        _storage.write(path, _storage.Saved("RegionalFit", description, groups))
+
+    @classmethod
+    def _from_saved(cls, saved: _storage.Saved) -> RegionalFit:
+        about, groups = saved.description, saved.groups
+        layout = Layout(RegionalModel._from_json(about["explicit_model"]), _storage.network_from_groups(groups))
+        if groups["posterior"][list(layout.link.latent_names)]["site"].to_numpy().tolist() != list(layout.network):
+            raise ValueError("the draws and the data are of different sites")
+        return cls(
+            RegionalModel._from_json(about["model"]),
+            about["engine"],
+            _storage.warnings_from_json(about["warnings"]),
+            layout,
+            Settings(**about["settings"]),
+            groups["posterior"],
+            groups.get("sample_stats"),
+            groups["diagnostics"],
+        )
+
+    def __repr__(self) -> str:
+        checks = self._diagnostics
+        lines = [
+            f"<RegionalFit: {self.model!r} at {len(self.sites)} sites>",
+            f"  {self._draw_count} draws by the {self.engine} engine, seed {self.seed}",
+            f"  Q100: R-hat at most {checks['r_hat'].max():.3f}, at least {checks['ess_bulk'].min():.0f} effective draws",
+        ]
+        return "\n".join(lines + [f"  {type(note).__name__}: {note}" for note in self.warnings])

@@ -1,0 +1,72 @@
+"""From the three latent site parameters to a family's own."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesflood.distributions import Family, gev, gumbel, lognormal, lp3
+from bayesflood.distributions._ops import Tensor, ops_for
+from bayesflood.errors import ModelError, unknown
+
+PARAMETERS = ("location", "scale", "shape")
+LATENT_NAMES = ("log_index_flood", "log_spread", "shape_link")
+_GUMBEL_MEDIAN = -math.log(math.log(2))
+
+
+@dataclass(frozen=True)
+class Link:
+    """The index flood is the GEV's median, or the LP3's geometric mean.
+
+    The relative spread is the GEV's scale over its median, or the LP3's SD of logs. The shape passes through
+    a sigmoid that keeps zero, with slope one, and is bounded by ``shape_bounds``.
+    """
+
+    family: Family
+    shape_bounds: tuple[float, float] | None = None
+    usual_shape: float = 0.0
+    shape_unit: float = 1.0
+    """A change of shape that moves the 100-year flood by about a fifth. Default priors are multiples of it."""
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return PARAMETERS[: len(self.family.parameters)]
+
+    @property
+    def latent_names(self) -> tuple[str, ...]:
+        return LATENT_NAMES[: len(self.family.parameters)]
+
+    def shape(self, link: Tensor) -> Tensor:
+        assert self.shape_bounds is not None
+        low, high = self.shape_bounds
+        ops = ops_for(link)
+        growth = ops.expm1(ops.minimum(link * ((high - low) / (-low * high)), 300.0))
+        return -low * high * growth / (high - low - low * growth)
+
+    def natural(self, *latent: Tensor) -> tuple[Tensor, ...]:
+        """The family's parameters, from arrays or PyTensor variables."""
+        ops = ops_for(*latent)
+        shape = tuple(self.shape(link) for link in latent[2:])
+        if self.family._on_logs:
+            return latent[0], ops.exp(latent[1]), *shape
+        sigma = ops.exp(latent[0] + latent[1])
+        with np.errstate(invalid="ignore"):
+            median = _GUMBEL_MEDIAN * (ops.expm1_ratio(_GUMBEL_MEDIAN * shape[0]) if shape else 1.0)
+        return ops.exp(latent[0]) - sigma * median, sigma, *shape
+
+
+# Beyond these bounds the likelihood is irregular (xi < -0.5, |skew| > √2) or the mean is infinite (xi > 1).
+LINKS = {
+    "gev": Link(gev, (-0.5, 1.0), usual_shape=0.05, shape_unit=0.1),
+    "lp3": Link(lp3, (-1.4, 1.4), shape_unit=0.4),
+    "gumbel": Link(gumbel),
+    "lognormal": Link(lognormal),
+}
+
+
+def link_for(family: str) -> Link:
+    if not isinstance(family, str) or family.lower() not in LINKS:
+        raise ModelError(unknown("family", family, LINKS))
+    return LINKS[family.lower()]

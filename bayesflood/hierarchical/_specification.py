@@ -1,0 +1,94 @@
+"""The description of a regional model: checked, immutable, and storable as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field, fields
+from typing import Any, Self
+
+from bayesflood.errors import ModelError, unknown
+from bayesflood.hierarchical._formula import parse
+from bayesflood.hierarchical._links import link_for
+from bayesflood.priors import Prior, _from_json, _to_json
+
+Switch = bool | Collection[str] | None
+
+
+class FrozenPriors(Mapping[str, Prior]):
+    """A read-only mapping that, unlike a mapping proxy, can be hashed and sent to a worker."""
+
+    def __init__(self, priors: Mapping[str, Prior]) -> None:
+        if not isinstance(priors, Mapping):
+            raise ModelError("priors must map names to priors, as in {'shape_intercept': bf.priors.Normal(0.1, 0.1)}.")
+        for name, prior in priors.items():
+            if not isinstance(prior, Prior):
+                raise ModelError(
+                    f"The prior of {name} must come from bayesflood.priors, such as Normal(0, 1), so that it "
+                    f"can be saved; got {type(prior).__name__}."
+                )
+        self._priors = {str(name): prior for name, prior in priors.items()}
+
+    def __getitem__(self, name: str) -> Prior:
+        return self._priors[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._priors)
+
+    def __len__(self) -> int:
+        return len(self._priors)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._priors.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._priors)
+
+
+@dataclass(frozen=True)
+class Specification:
+    family: str = "gev"
+    _: KW_ONLY
+    location: str = "1"
+    scale: str = "1"
+    shape: str = "1"
+    geographic_gp: Switch = None
+    descriptor_gp: Switch = None
+    nugget: Switch = True
+    descriptor_space: str | None = None
+    copula: bool = False
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        link = link_for(self.family)
+        checked: dict[str, Any] = {"family": link.family.name, "priors": FrozenPriors(self.priors or {})}
+        for name in ("location", "scale", "shape", "descriptor_space"):
+            formula = getattr(self, name)
+            if isinstance(formula, str):
+                parse(formula)
+            elif formula is not None or name != "descriptor_space":
+                raise ModelError(f"{name} must be a formula in a string, such as 'log(area)' or '1'; got {formula!r}.")
+        if "shape" not in link.parameters and parse(self.shape).terms:
+            raise ModelError(f"The {self.family} family has no shape. Remove shape=, or use 'gev' or 'lp3'.")
+        for name in ("geographic_gp", "descriptor_gp", "nugget"):
+            switch = getattr(self, name)
+            if switch is None or isinstance(switch, bool):
+                continue
+            if not isinstance(switch, Collection):
+                raise ModelError(f"{name} must be True, False or a list of parameters; got {switch!r}.")
+            listed = [switch] if isinstance(switch, str) else list(switch)
+            if strangers := [parameter for parameter in listed if parameter not in link.parameters]:
+                raise ModelError(unknown(f"parameter for {name}", strangers[0], link.parameters))
+            checked[name] = tuple(parameter for parameter in link.parameters if parameter in listed)
+        if not isinstance(self.copula, bool):
+            raise ModelError(f"copula must be True or False; got {self.copula!r}.")
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def _to_json(self) -> dict[str, Any]:
+        entries = {entry.name: getattr(self, entry.name) for entry in fields(self)}
+        return entries | {"priors": {name: _to_json(prior) for name, prior in self.priors.items()}}
+
+    @classmethod
+    def _from_json(cls, entries: Mapping[str, Any]) -> Self:
+        priors = {name: _from_json(prior) for name, prior in entries["priors"].items()}
+        return cls(**{**entries, "priors": priors})

@@ -1,0 +1,1 @@
+"""Samplers and approximations for latent Gaussian models. Nothing here knows of floods."""

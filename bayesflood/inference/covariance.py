@@ -1,0 +1,212 @@
+"""Linear algebra of a field seen through independent noise: exact, or low-rank for large networks.
+
+Both forms factor B = C + diag(noise), where C is the field's prior covariance, regression included.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from bayesflood.inference.fields import JITTER, Field, Kernel
+
+DENSE_UP_TO = 1200
+_KNOTS = 256
+_BLOCK = 160
+
+
+def cholesky(matrix: np.ndarray) -> np.ndarray:
+    """The lower factor of a symmetric matrix, which is overwritten."""
+    factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if info:
+        raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
+    return factor
+
+
+def add_diagonal(matrix: np.ndarray, values: np.ndarray | float) -> np.ndarray:
+    np.einsum("ii->i", matrix)[...] += values
+    return matrix
+
+
+def whiten(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """factor⁻¹ values, for a matrix of columns."""
+    return blas.dtrsm(1.0, factor, values.T, side=1, lower=True, trans_a=True).T
+
+
+def _inverse(factor: np.ndarray) -> np.ndarray:
+    lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+    inverse = lower + lower.T
+    np.einsum("ii->i", inverse)[...] /= 2
+    return inverse
+
+
+def _log_determinant(factor: np.ndarray) -> float:
+    return 2 * float(np.log(factor.diagonal()).sum())
+
+
+class Inverse(Protocol):
+    """B⁻¹, applied with ``@``."""
+
+    def __matmul__(self, values: np.ndarray, /) -> np.ndarray: ...
+
+    def diagonal(self) -> np.ndarray: ...
+
+
+class DenseCovariance:
+    def __init__(self, field: Field) -> None:
+        self.field = field
+        self._kernel = Kernel(field, field)
+        scaled = field.design * field.coef_sd
+        self._regression = scaled @ scaled.T
+
+    def _factor(self, kernel: np.ndarray, theta: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        kernel += self._regression
+        return cholesky(add_diagonal(kernel, noise + self.field.noise_variance(theta)))
+
+    def log_evidence(self, theta: np.ndarray, noise: np.ndarray, residual: np.ndarray) -> float:
+        """log N(residual; 0, B), up to a constant."""
+        factor = self._factor(self._kernel(theta), theta, noise)
+        white = blas.dtrsv(factor, residual, lower=True)
+        return -0.5 * (float(white @ white) + _log_determinant(factor))
+
+    def inverse(self, theta: np.ndarray, noise: np.ndarray) -> Inverse:
+        return _inverse(self._factor(self._kernel(theta), theta, noise))
+
+    def inverse_and_draws(
+        self, theta: np.ndarray, noise: np.ndarray, count: int, rng: np.random.Generator
+    ) -> tuple[Inverse, np.ndarray]:
+        """B⁻¹, and prior draws of the processes and the nugget, one per column."""
+        kernel, draws = self._kernel(theta), rng.standard_normal((len(self.field), count))
+        if self.field.processes:
+            draws = cholesky(add_diagonal(kernel.copy(), self.field.noise_variance(theta))) @ draws
+        else:
+            draws *= np.sqrt(self.field.noise_variance(theta))
+        return _inverse(self._factor(kernel, theta, noise)), draws
+
+
+class _WoodburyInverse:
+    """A⁻¹ - V V', with A block diagonal."""
+
+    def __init__(self, blocks: list[np.ndarray], inverses: list[np.ndarray], correction: np.ndarray) -> None:
+        self._blocks, self._inverses, self._correction = blocks, inverses, correction
+
+    def __matmul__(self, values: np.ndarray, /) -> np.ndarray:
+        result = -self._correction @ (self._correction.T @ values)
+        for rows, inverse in zip(self._blocks, self._inverses, strict=True):
+            result[rows] += inverse @ values[rows]
+        return result
+
+    def diagonal(self) -> np.ndarray:
+        result = -np.einsum("ij,ij->i", self._correction, self._correction)
+        for rows, inverse in zip(self._blocks, self._inverses, strict=True):
+            result[rows] += inverse.diagonal()
+        return result
+
+
+class LowRankCovariance:
+    """Exact within blocks of neighbouring sites, and through a set of knots between blocks.
+
+    This is the full-scale approximation of Sang, Jun and Huang (2011). Its cost is linear in the sites.
+    """
+
+    def __init__(self, field: Field, knots: int = _KNOTS, block: int = _BLOCK) -> None:
+        self.field = field
+        self._blocks = neighbour_blocks(field, block)
+        knot_field = field.take(spread_out(field, knots))
+        self._among_knots = Kernel(knot_field, knot_field)
+        parts = [field.take(rows) for rows in self._blocks]
+        self._kernels = [(Kernel(knot_field, part), Kernel(part, part)) for part in parts]
+        self._regressions = [part.design * part.coef_sd for part in parts]
+
+    def _parts(self, theta: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each block, its loadings on the knots and the covariance that they leave."""
+        if not self.field.processes:
+            noise = self.field.noise_variance(theta)
+            return [(np.zeros((len(rows), 0)), noise * np.eye(len(rows))) for rows in self._blocks]
+        jitter = JITTER * self.field.process_variance(theta)
+        factor = cholesky(add_diagonal(self._among_knots(theta), jitter))
+        whitener, _ = lapack.dtrtri(factor, lower=True)
+        parts = []
+        for to_knots, within in self._kernels:
+            loadings = blas.dtrmm(1.0, whitener, to_knots(theta).T, side=1, lower=True, trans_a=True, overwrite_b=True)
+            rest = within(theta) - loadings @ loadings.T
+            parts.append((loadings, add_diagonal(rest, self.field.noise_variance(theta))))
+        return parts
+
+    def _factors(
+        self, parts: list[tuple[np.ndarray, np.ndarray]], noise: np.ndarray
+    ) -> tuple[list[np.ndarray], list[np.ndarray], np.ndarray]:
+        """Each block's factor and whitened loadings, and the factor of the capacitance matrix."""
+        factors, whitened = [], []
+        for rows, regression, (loadings, rest) in zip(self._blocks, self._regressions, parts, strict=True):
+            factors.append(cholesky(add_diagonal(rest, noise[rows])))
+            whitened.append(whiten(factors[-1], np.hstack([regression, loadings])))
+        stacked = np.vstack(whitened)
+        return factors, whitened, cholesky(add_diagonal(stacked.T @ stacked, 1.0))
+
+    def log_evidence(self, theta: np.ndarray, noise: np.ndarray, residual: np.ndarray) -> float:
+        factors, whitened, capacitance = self._factors(self._parts(theta), noise)
+        total, projected = _log_determinant(capacitance), np.zeros(len(capacitance))
+        for rows, factor, loadings in zip(self._blocks, factors, whitened, strict=True):
+            white = blas.dtrsv(factor, residual[rows], lower=True)
+            total += white @ white + _log_determinant(factor)
+            projected += white @ loadings
+        explained = blas.dtrsv(capacitance, projected, lower=True)
+        return -0.5 * float(total - explained @ explained)
+
+    def _inverse(self, parts: list[tuple[np.ndarray, np.ndarray]], noise: np.ndarray) -> Inverse:
+        factors, whitened, capacitance = self._factors(parts, noise)
+        solved = np.empty((len(self.field), len(capacitance)))
+        for rows, factor, loadings in zip(self._blocks, factors, whitened, strict=True):
+            solved[rows] = blas.dtrsm(1.0, factor, loadings, lower=True, trans_a=True)
+        return _WoodburyInverse(self._blocks, [_inverse(f) for f in factors], whiten(capacitance, solved.T).T)
+
+    def inverse(self, theta: np.ndarray, noise: np.ndarray) -> Inverse:
+        return self._inverse(self._parts(theta), noise)
+
+    def inverse_and_draws(
+        self, theta: np.ndarray, noise: np.ndarray, count: int, rng: np.random.Generator
+    ) -> tuple[Inverse, np.ndarray]:
+        parts = self._parts(theta)
+        draws = np.zeros((len(self.field), count))
+        if self.field.is_random:
+            at_knots = rng.standard_normal((parts[0][0].shape[1], count))
+            for rows, (loadings, rest) in zip(self._blocks, parts, strict=True):
+                draws[rows] = loadings @ at_knots + cholesky(rest.copy()) @ rng.standard_normal((len(rows), count))
+        return self._inverse(parts, noise), draws
+
+
+Covariance = DenseCovariance | LowRankCovariance
+
+
+def covariance_of(field: Field) -> Covariance:
+    return DenseCovariance(field) if len(field) <= DENSE_UP_TO else LowRankCovariance(field)
+
+
+def neighbour_blocks(field: Field, size: int) -> list[np.ndarray]:
+    """Groups of at most ``size`` sites, close together in the first process's space."""
+    points = field.processes[0].inputs if field.processes else np.zeros((len(field), 1))
+
+    def split(rows: np.ndarray) -> list[np.ndarray]:
+        pieces = -(-len(rows) // size)
+        if pieces <= 1:
+            return [rows]
+        widest = points[rows].std(axis=0).argmax()
+        ordered = rows[np.argsort(points[rows, widest], kind="stable")]
+        cut = len(rows) * (pieces // 2) // pieces
+        return split(ordered[:cut]) + split(ordered[cut:])
+
+    return split(np.arange(len(field)))
+
+
+def spread_out(field: Field, count: int) -> np.ndarray:
+    """Sites that cover every process's space: each in turn is the farthest from those before it."""
+    chosen = [0]
+    gaps = [np.full(len(field), np.inf) for _ in field.processes]
+    for step in range(min(count, len(field)) - 1 if gaps else 0):
+        for process, gap in zip(field.processes, gaps, strict=True):
+            np.minimum(gap, ((process.inputs - process.inputs[chosen[-1]]) ** 2).sum(axis=1), out=gap)
+        chosen.append(int(gaps[step % len(gaps)].argmax()))
+    return np.unique(chosen)

@@ -1,0 +1,159 @@
+"""What every flood posterior can answer."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflood.errors import BayesfloodWarning, ModelError, named_sites
+from bayesflood.results._curves import Curves, predictive_quantile
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_SITES_AT_ONCE = 32
+
+
+def checked_return_periods(return_periods: ArrayLike) -> np.ndarray:
+    try:
+        periods = np.atleast_1d(np.asarray(return_periods, dtype=float))
+    except (TypeError, ValueError):
+        raise ModelError(f"Return periods must be numbers of years, not {return_periods!r}.") from None
+    if periods.ndim != 1 or not periods.size or not np.all(np.isfinite(periods) & (periods > 1)):
+        raise ModelError(
+            f"Return periods must be finite and above 1 year, such as [10, 100]; got {periods.tolist()}. "
+            "For an annual exceedance probability p, give 1 / p."
+        )
+    return periods
+
+
+def period_labels(periods: np.ndarray) -> np.ndarray:
+    return periods.astype(int) if np.all((periods % 1 == 0) & (periods < 2**53)) else periods
+
+
+class FloodPosterior(ABC):
+    """Posterior draws of the flood frequency curve at one or more sites.
+
+    Attributes
+    ----------
+    unit
+        The unit of flow, if the data named one.
+    warnings
+        Every doubt that was raised in making this result.
+    """
+
+    unit: str | None
+    warnings: tuple[BayesfloodWarning, ...]
+
+    @property
+    @abstractmethod
+    def sites(self) -> list[str]:
+        """The site ids, in the order of every result."""
+
+    @abstractmethod
+    def _curves(self, sites: slice) -> Curves: ...
+
+    def _chunks(self) -> Iterator[tuple[slice, Curves]]:
+        for start in range(0, len(self.sites), _SITES_AT_ONCE):
+            sites = slice(start, start + _SITES_AT_ONCE)
+            yield sites, self._curves(sites)
+
+    def _labelled(self, name: str, evaluate: Any, last: Mapping[str, np.ndarray]) -> xr.DataArray:
+        values = None
+        for sites, curves in self._chunks():
+            part = evaluate(sites, curves)
+            if values is None:
+                values = np.empty((*part.shape[:2], len(self.sites), *part.shape[3:]))
+            values[:, :, sites] = part
+        assert values is not None
+        coords = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1]), "site": self.sites, **last}
+        return xr.DataArray(values, coords=coords, dims=list(coords), name=name)
+
+    def return_levels(self, return_periods: ArrayLike) -> xr.DataArray:
+        """Draws of the T-year flood, along ``chain, draw, site, return_period``."""
+        periods = checked_return_periods(return_periods)
+        levels = self._labelled(
+            "return_level",
+            lambda _, curves: np.stack([curves.isf(1 / period) for period in periods], axis=-1),
+            {"return_period": period_labels(periods)},
+        )
+        return levels.assign_attrs(units=self.unit) if self.unit else levels
+
+    def exceedance_probability(self, flow: ArrayLike | Mapping[str, float], *, years: float = 1) -> xr.DataArray:
+        """Draws of the chance that ``flow`` is exceeded at least once in ``years`` years.
+
+        Their mean over ``chain`` and ``draw`` is the predictive probability.
+
+        Parameters
+        ----------
+        flow
+            One flow; a list, which adds the dimension ``flow``; or one flow per site, as a mapping, or as a
+            Series or DataArray labelled by site.
+        """
+        if not years > 0:
+            raise ModelError(f"years must be positive, not {years!r}.")
+        flows, last = self._flows_by_site(flow)
+
+        def chance(sites: slice, curves: Curves) -> np.ndarray:
+            annual = np.stack([curves.sf(row[sites]) for row in flows], axis=-1)
+            with np.errstate(divide="ignore"):
+                total = annual if years == 1 else -np.expm1(years * np.log1p(-annual))
+            return total if last else total[..., 0]
+
+        return self._labelled("exceedance_probability", chance, last)
+
+    def _flows_by_site(self, flow: Any) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        if isinstance(flow, xr.DataArray) and flow.dims == ("site",):
+            flow = flow.to_series()
+        by_site = isinstance(flow, Mapping | pd.Series)
+        if by_site:
+            given = {str(site): value for site, value in flow.items()}
+            if missing := [site for site in self.sites if site not in given]:
+                raise ModelError(f"No flow is given for {named_sites(missing)}. Give one per site, or a list.")
+            flow = [given[site] for site in self.sites]
+        flows = np.asarray(flow, dtype=float)
+        if flows.ndim > 1 or not flows.size or not np.all(flows >= 0):
+            raise ModelError("Flows must be zero or more: one number, a list, or one per site.")
+        if by_site:
+            return flows[None], {}
+        return np.repeat(flows.reshape(-1, 1), len(self.sites), axis=1), {"flow": flows} if flows.ndim else {}
+
+    def table(self, return_periods: ArrayLike, prob: float = 0.9, *, at_mean_parameters: bool = False) -> pd.DataFrame:
+        """Design floods by site and return period.
+
+        Parameters
+        ----------
+        prob
+            The probability between ``lower`` and ``upper``.
+        at_mean_parameters
+            Add a column of that name: the quantile at the posterior-mean parameters, as FLIKE and
+            RMC-BestFit print it.
+
+        Returns
+        -------
+        DataFrame
+            ``site, return_period, median, lower, upper, predictive``. The median and the equal-tailed bounds
+            describe the posterior of the quantile. ``predictive`` is the flow whose chance of being exceeded
+            next year is 1 / T once the uncertainty of the parameters is counted.
+        """
+        periods = checked_return_periods(return_periods)
+        if not 0 < prob < 1:
+            raise ModelError(f"prob must lie between 0 and 1, such as 0.9; got {prob!r}.")
+        columns = ["median", "lower", "upper", "predictive"] + ["at_mean_parameters"] * at_mean_parameters
+        values = np.empty((len(self.sites), periods.size, len(columns)))
+        for sites, curves in self._chunks():
+            for i, period in enumerate(periods):
+                levels = curves.isf(1 / period)
+                values[sites, i, :3] = np.quantile(levels, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=(0, 1)).T
+                values[sites, i, 3] = predictive_quantile(curves, 1 / period, levels)
+                if at_mean_parameters:
+                    values[sites, i, 4] = curves.at_mean_parameters().isf(1 / period)[0, 0]
+        index = pd.MultiIndex.from_product([self.sites, period_labels(periods)], names=["site", "return_period"])
+        table = pd.DataFrame(values.reshape(-1, len(columns)), index=index, columns=columns).reset_index()
+        table.attrs = {"unit": self.unit, "prob": prob}
+        return table

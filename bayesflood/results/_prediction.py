@@ -1,0 +1,43 @@
+"""Flood posteriors at sites that a model was not fitted to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import xarray as xr
+
+from bayesflood._arviz import to_idata
+from bayesflood.distributions import Family
+from bayesflood.errors import BayesfloodWarning
+from bayesflood.results._curves import FamilyCurves
+from bayesflood.results._posterior import FloodPosterior
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Prediction(FloodPosterior):
+    """What ``fit.predict`` returns: draws of the flood distribution at new sites."""
+
+    _family: Family
+    _parameters: xr.Dataset
+    unit: str | None
+    warnings: tuple[BayesfloodWarning, ...]
+
+    @cached_property
+    def sites(self) -> list[str]:
+        return [str(site) for site in self._parameters["site"].to_numpy()]
+
+    @cached_property
+    def idata(self) -> Any:
+        """The distribution's parameters at each site, for ArviZ."""
+        return to_idata({"posterior": self._parameters})
+
+    def _curves(self, sites: slice) -> FamilyCurves:
+        values = (self._parameters[name].to_numpy()[..., sites] for name in self._family.parameters)
+        return FamilyCurves(self._family, tuple(values))
+
+    def __repr__(self) -> str:
+        draws = self._parameters.sizes["chain"] * self._parameters.sizes["draw"]
+        head = f"<Prediction: {self._family.name} at {len(self.sites)} sites, {draws} draws>"
+        return "\n".join([head, *(f"  {type(note).__name__}: {note}" for note in self.warnings)])
