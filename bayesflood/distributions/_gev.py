@@ -55,3 +55,14 @@ def quantile(below: Tensor, above: Tensor, xi: Tensor, ops: Ops) -> Tensor:
     """The quantile with these two tail probabilities; the smaller carries the digits."""
     log_cdf = ops.where(below < 0.5, ops.log(below), ops.log1p(-ops.minimum(above, 0.75)))
     return from_gumbel_variate(-ops.log(-log_cdf), xi, ops)
+
+
+def tangent_points(xi: Tensor, distance: Tensor, variate: Tensor, ops: Ops) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """A low z and a high z, each with the steepness of the log density there."""
+    bounded = ops.minimum(xi, -1e-3)
+    return (
+        from_gumbel_variate(variate, xi, ops),
+        (ops.exp(-variate) - 1 - xi) * ops.exp(-xi * variate),
+        ops.where(xi < -1e-3, (distance - 1) / bounded, 1e30),
+        (1 + bounded - distance ** (-1 / bounded)) / distance,
+    )

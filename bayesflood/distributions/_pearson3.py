@@ -134,3 +134,10 @@ def quantile(below: Tensor, above: Tensor, skew: Tensor, ops: Ops) -> Tensor:
         endpoint = -2 / ops.where(inside, 1.0, mirrored)
         z = ops.where(inside, safe + (log_sf - ops.log(tail)) * rate, endpoint)
     return sign * z
+
+
+def tangent_points(skew: Tensor, distance: Tensor, _: Tensor, ops: Ops) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """A low z and a high z, each with the steepness of the log density there."""
+    c = ops.maximum(abs(skew) / 2, 1e-3)
+    reach, steepness = (1 - distance) / c, ((1 - distance) / c - c) / distance
+    return ops.where(skew > 2e-3, -reach, -1e30), steepness, ops.where(skew < -2e-3, reach, 1e30), steepness

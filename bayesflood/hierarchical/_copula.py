@@ -88,8 +88,8 @@ class Copula:
             present = sites >= 0
             both = present[:, :, None] & present[:, None]
             matrices = correlation.ravel()[sites[:, :, None] * len(self._distances) + sites[:, None]]
-            factor = cholesky(pt.where(both, matrices, np.eye(sites.shape[1])), lower=True, on_error="nan")
-            white = solve_triangular(factor, scores[slots], lower=True, b_ndim=2, check_finite=False)
+            factor = cholesky(pt.where(both, matrices, np.eye(sites.shape[1])), lower=True)
+            white = solve_triangular(factor, scores[slots], lower=True, b_ndim=2)
             total -= 0.5 * (white**2).sum() + (years[:, None] * pt.log(pt.diagonal(factor, axis1=1, axis2=2))).sum()
         pm.Potential("copula", total)
         return list(variables)

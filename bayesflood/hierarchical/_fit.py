@@ -18,9 +18,9 @@ from bayesflood.data._checks import clean_sites
 from bayesflood.data.readers import read_sites
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites
 from bayesflood.hierarchical import _convergence, _labels, _predict, _predictive
-from bayesflood.hierarchical._engines import MOST_SITE_DRAWS, Run, Settings
 from bayesflood.hierarchical._layout import Layout
 from bayesflood.hierarchical._model import RegionalModel
+from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run, Settings
 from bayesflood.inference.conditioning import JOINT_UP_TO
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
 from bayesflood.results import FloodPosterior, Prediction, _storage

@@ -52,11 +52,15 @@ class Floods:
         mean, sd = np.swapaxes(rows, 0, 1)[..., : len(link.parameters)]
         return mean, sd
 
+    def known_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each flood is at most and at least: its value if it was measured, NaN at an open end."""
+        at_most = np.fmin(self.value, np.where(np.isfinite(self.upper), self.upper, np.nan))
+        return at_most, np.fmax(self.value, np.where(self.lower > 0, self.lower, np.nan))
+
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
         """At each site, the lowest and highest flows that the support must reach. NaN where none need be."""
         starts = np.flatnonzero(np.diff(self.site, prepend=-1))
-        at_most = np.fmin(self.value, np.where(np.isfinite(self.upper), self.upper, np.nan))
-        at_least = np.fmax(self.value, np.where(self.lower > 0, self.lower, np.nan))
+        at_most, at_least = self.known_bounds()
         return np.fmin.reduceat(at_most, starts), np.fmax.reduceat(at_least, starts)
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,13 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from bayesflood.distributions._pymc import observe
+from bayesflood.distributions._soft_edge import SOFT, soften
 from bayesflood.hierarchical._copula import Copula
 from bayesflood.hierarchical._floods import SiteLikelihood
 from bayesflood.hierarchical._labels import coordinates
 from bayesflood.hierarchical._layout import Layout
 from bayesflood.inference.fields import Field
-from bayesflood.inference.graph import IndependentWhitening, covariance_graph, latent_field
+from bayesflood.inference.graph import covariance_graph, latent_field
 from bayesflood.inference.propagation import Propagation
 from bayesflood.inference.tasks import one_thread
 
@@ -39,16 +41,16 @@ def guide(layout: Layout) -> Propagation:
 
 
 def swappable_data(layout: Layout, approximation: Propagation) -> dict[str, np.ndarray]:
-    """The model's ``pm.Data``. Swapping it refits other flows at the same sites without compiling again."""
+    """The ``pm.Data`` of a swappable model, which refits other flows at the same sites without compiling again."""
     data = {"flow_data": layout.floods.shown}
     for k, (name, field) in enumerate(zip(layout.link.latent_names, layout.fields, strict=True)):
         if field.is_random:
             data[f"{name}_guess"] = np.ascontiguousarray(approximation.observed[:, k])
-            data[f"{name}_guess_sd"] = np.sqrt(approximation.noise[:, k])
     return data
 
 
-def build(layout: Layout) -> Graph:
+def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -> Graph:
+    """``soft_edge`` and ``swappable`` are for our own sampler; users get the plain model."""
     approximation, floods = guide(layout), layout.floods
     start: dict[str, np.ndarray] = {}
     jitter = []
@@ -56,6 +58,7 @@ def build(layout: Layout) -> Graph:
         data = {
             name: pm.Data(name, values, dims="observation" if name == "flow_data" else "site")
             for name, values in swappable_data(layout, approximation).items()
+            if swappable or name == "flow_data"
         }
         latent = []
         for k, (parameter, name, field) in enumerate(
@@ -64,18 +67,26 @@ def build(layout: Layout) -> Graph:
             theta = field.theta(approximation.modes[k])
             mean = _regression(parameter, field, _likely_coefs(approximation, k, theta), start)
             hypers = _hyperparameters(layout, parameter, theta, start)
-            guess = {key: data.get(f"{name}_{key}") for key in ("guess", "guess_sd")}
-            if field.processes:
-                latent.append(latent_field(name, mean, covariance_graph(field, hypers), dims="site", **guess))
-            elif field.nugget:
-                latent.append(pm.Normal(name, mean, hypers[0], dims="site", default_transform=IndependentWhitening(**guess)))
-            else:
+            if not field.is_random:
                 latent.append(pm.Deterministic(name, mean, dims="site"))
-            if field.is_random:
-                start[name] = approximation.moments.mean[:, k]
-                jitter += [name, *(hyper.name for hyper in layout.hyperparameters(parameter))]
+                continue
+            guess, centre = approximation.observed[:, k], approximation.moments.mean[:, k]
+            declare = partial(latent_field, covariance=covariance_graph(field, hypers), guess_sd=np.sqrt(approximation.noise[:, k]), dims="site")
+            if swappable:
+                # A transform cannot hold data, so the guess enters through the mean.
+                offset = declare(f"{name}_offset", mean - data[f"{name}_guess"], guess=0 * guess)
+                latent.append(pm.Deterministic(name, offset + data[f"{name}_guess"], dims="site"))
+            else:
+                latent.append(declare(name, mean, guess=guess, start=centre))
+            jitter += [name, f"{name}_offset", *(hyper.name for hyper in layout.hyperparameters(parameter))]
 
-        natural = [values[floods.site] for values in layout.link.natural(*latent)]
+        by_site = layout.link.natural(*latent)
+        natural = [values[floods.site] for values in by_site]
+        if soft_edge:
+            known = [pt.where(np.isnan(floods.value), np.nan_to_num(b), data["flow_data"]) for b in floods.known_bounds()]
+            natural[0], penalty = soften(layout.link.family, by_site, floods.site, *known, pm.Data("edge_margins", SOFT))
+            pm.Potential("soft_edge", penalty.sum())
+            pm.Deterministic("edge_penalty", penalty.sum())
         bounds = {"lower": floods.lower, "upper": floods.upper}
         observe("flow", layout.link.family.name, *natural, value=data["flow_data"], **bounds, dims="observation")
         if layout.specification.copula:
@@ -83,9 +94,7 @@ def build(layout: Layout) -> Graph:
 
     free = {variable.name for variable in model.free_RVs}
     start = {name: value for name, value in start.items() if name in free}
-    for name, value in start.items():
-        model.set_initval(model[name], value)
-    keep = [variable.name for variable in model.free_RVs + model.deterministics]
+    keep = [variable.name for variable in model.free_RVs + model.deterministics if not variable.name.endswith("_offset")]
     return Graph(model, keep, [name for name in jitter if name in free], start)
 
 

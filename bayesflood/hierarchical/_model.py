@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from bayesflood.errors import emit
 from bayesflood.hierarchical import _engines, _labels, _predictive
 from bayesflood.hierarchical._formula import parse
 from bayesflood.hierarchical._layout import Layout
+from bayesflood.hierarchical._run import Settings
 from bayesflood.hierarchical._specification import Specification
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
 
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 
     from bayesflood.hierarchical._fit import RegionalFit
     from bayesflood.priors import Prior
+    from bayesflood.results import Prediction
 
 
 class RegionalModel(Specification):
@@ -58,9 +60,9 @@ class RegionalModel(Specification):
         *,
         engine: str = "auto",
         seed: int | None = None,
-        draws: int = 1000,
-        chains: int = 4,
-        tune: int = 600,
+        draws: int = Settings.draws,
+        chains: int = Settings.chains,
+        tune: int = Settings.tune,
         target_accept: float | None = None,
         executor: Executor = None,
     ) -> RegionalFit:
@@ -78,14 +80,41 @@ class RegionalModel(Specification):
         executor
             A ``concurrent.futures.Executor`` or Dask client for the fast engine. It does not change the result.
         """
+        fit = self._fit_quietly(network, engine, Settings(resolve_seed(seed), chains, draws, tune, target_accept), executor)
+        emit(fit.warnings[len(network.warnings) :])
+        return fit
+
+    def _fit_quietly(self, network: Network, engine: str, settings: Settings, executor: Executor = None) -> RegionalFit:
         from bayesflood.hierarchical._fit import RegionalFit
 
-        settings = _engines.Settings(resolve_seed(seed), chains, draws, tune, target_accept)
         layout = Layout(self, network)
-        emit(layout.notes)
-        fit = RegionalFit._from_run(self, layout, _engines.run(layout, engine, settings, executor), settings)
-        emit(fit.warnings[len(network.warnings) + len(layout.notes) :])
-        return fit
+        return RegionalFit._from_run(self, layout, _engines.run(layout, engine, settings, executor), settings)
+
+    def cross_validate(
+        self,
+        network: Network,
+        folds: int | Mapping[str, Any] = 5,
+        *,
+        seed: int | None = None,
+        executor: Executor = None,
+        **options: Any,
+    ) -> Prediction:
+        """Predict every gauge as if it were ungauged, from a fit that never saw its fold.
+
+        Everything is refitted in each fold, default priors included.
+
+        Parameters
+        ----------
+        folds
+            A number of random folds, or each site's fold, which allows spatial blocks.
+        executor
+            Runs the folds. It does not change the result.
+        **options
+            Passed to `fit`.
+        """
+        from bayesflood.hierarchical._validation import cross_validate
+
+        return cross_validate(self, network, folds, resolve_seed(seed), executor, options)
 
     def build(self, network: Network) -> pm.Model:
         """The plain PyMC model of the gauged sites, to inspect, alter or sample as you like."""

@@ -10,16 +10,18 @@ from typing import Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from bayesflood.inference.fields import JITTER, Field, Kernel
+from bayesflood.inference.fields import JITTER, Field, Kernel, TriangularKernel
 
 DENSE_UP_TO = 1200
+_DOUBLE_UP_TO = 200
+_WORST_CONDITION = 1e5
 _KNOTS = 256
 _BLOCK = 160
 
 
 def cholesky(matrix: np.ndarray) -> np.ndarray:
-    """The lower factor of a symmetric matrix, which is overwritten."""
-    factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    """The lower factor of a symmetric matrix, of which the upper triangle is read and overwritten."""
+    factor, info = (lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf)(matrix.T, lower=True, overwrite_a=True)
     if info:
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
     return factor
@@ -32,32 +34,35 @@ def add_diagonal(matrix: np.ndarray, values: np.ndarray | float) -> np.ndarray:
 
 def whiten(factor: np.ndarray, values: np.ndarray) -> np.ndarray:
     """factor⁻¹ values, for a matrix of columns."""
-    return blas.dtrsm(1.0, factor, values.T, side=1, lower=True, trans_a=True).T
+    solve = blas.strsm if factor.dtype == np.float32 else blas.dtrsm
+    return solve(1.0, factor, values.T, side=1, lower=True, trans_a=True).T
 
 
 def _inverse(factor: np.ndarray) -> np.ndarray:
-    lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
+    lower, _ = (lapack.spotri if factor.dtype == np.float32 else lapack.dpotri)(factor, lower=True, overwrite_c=True)
     inverse = lower + lower.T
     np.einsum("ii->i", inverse)[...] /= 2
     return inverse
 
 
 def _log_determinant(factor: np.ndarray) -> float:
-    return 2 * float(np.log(factor.diagonal()).sum())
+    return 2 * float(np.log(factor.diagonal(), dtype=float).sum())
 
 
-class Inverse(Protocol):
+class Solver(Protocol):
     """B⁻¹, applied with ``@``."""
 
     def __matmul__(self, values: np.ndarray, /) -> np.ndarray: ...
 
+
+class Inverse(Solver, Protocol):
     def diagonal(self) -> np.ndarray: ...
 
 
 class DenseCovariance:
     def __init__(self, field: Field) -> None:
         self.field = field
-        self._kernel = Kernel(field, field)
+        self._kernel = TriangularKernel(field)
         scaled = field.design * field.coef_sd
         self._regression = scaled @ scaled.T
 
@@ -71,12 +76,24 @@ class DenseCovariance:
         white = blas.dtrsv(factor, residual, lower=True)
         return -0.5 * (float(white @ white) + _log_determinant(factor))
 
+    def slopes(self, theta: np.ndarray, nearby: np.ndarray, noise: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """The change of ``log_evidence`` from ``theta`` to each row of ``nearby``, to first order."""
+        kernel = self._kernel(theta)
+        inverse = _inverse(self._factor(kernel.copy(), theta, noise))
+        weights = inverse @ residual
+        sensitivity = np.triu(np.outer(weights, weights) - inverse)
+        np.einsum("ii->i", sensitivity)[...] /= 2
+        totals = [
+            np.vdot(sensitivity, self._kernel(row)) + sensitivity.trace() * self.field.noise_variance(row) for row in nearby
+        ]
+        return np.array(totals) - np.vdot(sensitivity, kernel) - sensitivity.trace() * self.field.noise_variance(theta)
+
     def inverse(self, theta: np.ndarray, noise: np.ndarray) -> Inverse:
         return _inverse(self._factor(self._kernel(theta), theta, noise))
 
     def inverse_and_draws(
         self, theta: np.ndarray, noise: np.ndarray, count: int, rng: np.random.Generator
-    ) -> tuple[Inverse, np.ndarray]:
+    ) -> tuple[Solver, np.ndarray]:
         """B⁻¹, and prior draws of the processes and the nugget, one per column."""
         kernel, draws = self._kernel(theta), rng.standard_normal((len(self.field), count))
         if self.field.processes:
@@ -84,6 +101,52 @@ class DenseCovariance:
         else:
             draws *= np.sqrt(self.field.noise_variance(theta))
         return _inverse(self._factor(kernel, theta, noise)), draws
+
+
+class _SinglePrecisionInverse:
+    """A⁻¹ in single precision, with the regression's vague prior brought in by Woodbury's identity in double."""
+
+    def __init__(self, inverse: np.ndarray, regression: np.ndarray) -> None:
+        self._inverse, self._regression = inverse, regression
+        solved = (inverse @ regression.astype(np.float32)).astype(float)
+        self._gain = np.linalg.solve(add_diagonal(regression.T @ solved, 1.0).T, solved.T).T
+
+    def __matmul__(self, values: np.ndarray, /) -> np.ndarray:
+        solved = (self._inverse @ values.astype(np.float32)).astype(float)
+        return solved - self._gain @ (self._regression.T @ solved)
+
+
+class SinglePrecisionCovariance(DenseCovariance):
+    """Twice as fast for hundreds of sites. It keeps to double precision wherever the matrix is ill conditioned."""
+
+    def __init__(self, field: Field) -> None:
+        super().__init__(field)
+        self._single = TriangularKernel(field, np.float32)
+        self._columns = field.design * field.coef_sd
+
+    def _is_safe(self, theta: np.ndarray, floor: np.ndarray | float) -> bool:
+        """Whether a bound on the condition number is small, given this variance on the diagonal."""
+        total = np.sum(np.broadcast_to(self.field.process_variance(theta) / floor, len(self.field)))
+        return bool(total < _WORST_CONDITION)
+
+    def log_evidence(self, theta: np.ndarray, noise: np.ndarray, residual: np.ndarray) -> float:
+        diagonal = noise + self.field.noise_variance(theta)
+        if not self._is_safe(theta, diagonal):
+            return super().log_evidence(theta, noise, residual)
+        factor = cholesky(add_diagonal(self._single(theta), diagonal))
+        white = whiten(factor, np.column_stack([self._columns, residual]).astype(np.float32)).astype(float)
+        bordered = cholesky(add_diagonal(white.T @ white, 1.0))
+        return -0.5 * float(bordered[-1, -1] ** 2 - 1 + _log_determinant(bordered[:-1, :-1]) + _log_determinant(factor))
+
+    def inverse_and_draws(
+        self, theta: np.ndarray, noise: np.ndarray, count: int, rng: np.random.Generator
+    ) -> tuple[Solver, np.ndarray]:
+        own = self.field.noise_variance(theta)
+        if not (self.field.processes and self._is_safe(theta, own)):
+            return super().inverse_and_draws(theta, noise, count, rng)
+        kernel = add_diagonal(self._single(theta), own)
+        draws = cholesky(kernel.copy()) @ rng.standard_normal((len(self.field), count)).astype(np.float32)
+        return _SinglePrecisionInverse(_inverse(cholesky(add_diagonal(kernel, noise))), self._columns), draws.astype(float)
 
 
 class _WoodburyInverse:
@@ -156,6 +219,9 @@ class LowRankCovariance:
         explained = blas.dtrsv(capacitance, projected, lower=True)
         return -0.5 * float(total - explained @ explained)
 
+    def slopes(self, theta: np.ndarray, nearby: np.ndarray, noise: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        return np.array([self.log_evidence(row, noise, residual) for row in nearby]) - self.log_evidence(theta, noise, residual)
+
     def _inverse(self, parts: list[tuple[np.ndarray, np.ndarray]], noise: np.ndarray) -> Inverse:
         factors, whitened, capacitance = self._factors(parts, noise)
         solved = np.empty((len(self.field), len(capacitance)))
@@ -168,7 +234,7 @@ class LowRankCovariance:
 
     def inverse_and_draws(
         self, theta: np.ndarray, noise: np.ndarray, count: int, rng: np.random.Generator
-    ) -> tuple[Inverse, np.ndarray]:
+    ) -> tuple[Solver, np.ndarray]:
         parts = self._parts(theta)
         draws = np.zeros((len(self.field), count))
         if self.field.is_random:
@@ -182,7 +248,9 @@ Covariance = DenseCovariance | LowRankCovariance
 
 
 def covariance_of(field: Field) -> Covariance:
-    return DenseCovariance(field) if len(field) <= DENSE_UP_TO else LowRankCovariance(field)
+    if len(field) > DENSE_UP_TO:
+        return LowRankCovariance(field)
+    return SinglePrecisionCovariance(field) if len(field) > _DOUBLE_UP_TO else DenseCovariance(field)
 
 
 def neighbour_blocks(field: Field, size: int) -> list[np.ndarray]:

@@ -36,9 +36,11 @@ class Effort:
     def of(cls, sites: int) -> Effort:
         if sites <= 120:
             return cls(repeats=4, thin=2, learning=300, cavity_points=24)
-        if sites <= 400:
+        if sites <= 300:
             return cls(repeats=10, thin=2, learning=200, cavity_points=12)
-        return cls(repeats=40 if sites <= DENSE_UP_TO else 50, thin=3, learning=50, cavity_points=4)
+        if sites <= DENSE_UP_TO:
+            return cls(repeats=40, thin=6, learning=100, cavity_points=6)
+        return cls(repeats=50, thin=3, learning=40, cavity_points=3)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from bayesflood.priors import Prior
 
 JITTER = 1e-6
 """The share of each process's variance that is independent noise, so that two sites may share a point."""
+_STRIP = 96
 
 
 def distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -93,12 +94,12 @@ class Field:
 class Kernel:
     """The processes' covariance between two sets of sites, with the distances worked out once."""
 
-    def __init__(self, rows: Field, columns: Field) -> None:
-        self._field = rows
+    def __init__(self, rows: Field, columns: Field, dtype: type = np.float64) -> None:
+        self._field, self._dtype = rows, dtype
         self._others = [process.inputs for process in columns.processes]
         self._shape = len(rows), len(columns)
         self._distances = [
-            distances(process.inputs, other) if process.ranges == 1 else None
+            distances(process.inputs, other).astype(dtype) if process.ranges == 1 else None
             for process, other in zip(rows.processes, self._others, strict=True)
         ]
 
@@ -108,23 +109,41 @@ class Kernel:
             self._field.unpack(theta), self._others, self._distances, strict=True
         ):
             if distance is None:
-                decay = _negative_distances(process.inputs * (process.rate / ranges), other * (process.rate / ranges))
+                scale = process.rate / ranges
+                decay = _negative_distances(process.inputs * scale, other * scale, self._dtype)
             else:
-                decay = distance * (-process.rate / ranges[0])
+                decay = distance * float(-process.rate / ranges[0])
             # Denormal numbers would slow the factorisation a hundredfold.
-            np.maximum(decay, -60.0, out=decay)
+            np.maximum(decay, -25.0, out=decay)
             part = np.exp(decay)
             if process.smooth:
                 decay -= 1
                 part *= decay
-            part *= -sd * sd if process.smooth else sd * sd
+            part *= float(-sd * sd if process.smooth else sd * sd)
             total = part if total is None else np.add(total, part, out=total)
-        return np.zeros(self._shape) if total is None else total
+        return np.zeros(self._shape, self._dtype) if total is None else total
 
 
-def _negative_distances(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+class TriangularKernel:
+    """The covariance among one set of sites, right only on and above the diagonal, as a factorisation needs."""
+
+    def __init__(self, field: Field, dtype: type = np.float64) -> None:
+        self._size, self._dtype = len(field), dtype
+        starts = range(0, len(field), _STRIP)
+        self._strips = [(i, Kernel(field.take(slice(i, i + _STRIP)), field.take(slice(i, None)), dtype)) for i in starts]
+
+    def __call__(self, theta: np.ndarray) -> np.ndarray:
+        if len(self._strips) == 1:
+            return self._strips[0][1](theta)
+        matrix: np.ndarray = np.zeros((self._size, self._size), self._dtype)
+        for start, strip in self._strips:
+            matrix[start : start + _STRIP, start:] = strip(theta)
+        return matrix
+
+
+def _negative_distances(a: np.ndarray, b: np.ndarray, dtype: type) -> np.ndarray:
     """By one matrix product. Its rounding near zero is harmless to a smooth kernel, which is flat there."""
     left = np.column_stack([a, (a * a).sum(axis=1), np.ones(len(a))])
     right = np.column_stack([-2 * b, np.ones(len(b)), (b * b).sum(axis=1)])
-    squared = left @ right.T
+    squared = (left @ right.T).astype(dtype, copy=False)
     return np.negative(np.sqrt(np.abs(squared, out=squared), out=squared), out=squared)

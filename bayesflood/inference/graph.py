@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.distribution import _support_point
 from pymc.logprob.transforms import Transform
 from pytensor.tensor.linalg import cholesky, solve_triangular
+from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 
+from bayesflood.errors import ModelError
 from bayesflood.inference.fields import Field, distances
 
 
@@ -28,19 +31,19 @@ class Whitening(Transform):
 
     def _parts(self, inputs: tuple[Any, ...]) -> tuple[Any, Any, Any, Any]:
         mean, covariance = inputs[-2:]
-        prior = cholesky(covariance, lower=True, on_error="nan")
+        prior = cholesky(covariance, lower=True)
         scaled = prior / self.guess_sd[:, None]
-        posterior = cholesky(scaled.T @ scaled + pt.eye(prior.shape[0]), lower=True, on_error="nan")
-        pull = solve_triangular(posterior, scaled.T @ ((self.guess - mean) / self.guess_sd), lower=True, check_finite=False)
+        posterior = cholesky(scaled.T @ scaled + pt.eye(prior.shape[0]), lower=True)
+        pull = solve_triangular(posterior, scaled.T @ ((self.guess - mean) / self.guess_sd), lower=True)
         return mean, prior, posterior, pull
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         mean, prior, posterior, pull = self._parts(inputs)
-        return mean + prior @ solve_triangular(posterior.T, pull + value, lower=False, check_finite=False)
+        return mean + prior @ solve_triangular(posterior.T, pull + value, lower=False)
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         mean, prior, posterior, pull = self._parts(inputs)
-        return posterior.T @ solve_triangular(prior, value - mean, lower=True, check_finite=False) - pull
+        return posterior.T @ solve_triangular(prior, value - mean, lower=True) - pull
 
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         _, prior, posterior, _ = self._parts(inputs)
@@ -73,27 +76,66 @@ class IndependentWhitening(Transform):
         return pt.log(self._parts(inputs)[1])
 
 
+class _FieldRV(MvNormalRV):
+    """A multivariate normal that samplers start at a given point.
+
+    An ``initval`` would do the same, but PyMC refuses to copy or transform a model that has one.
+    """
+
+    __props__ = (*MvNormalRV.__props__, "start")
+
+    def __init__(self, *args: Any, start: tuple[float, ...], **kwargs: Any) -> None:
+        super().__init__(*args, **{"method": "cholesky", **kwargs})
+        self.start = start
+
+
+class _IndependentFieldRV(NormalRV):
+    __props__ = (*NormalRV.__props__, "start")
+
+    def __init__(self, *args: Any, start: tuple[float, ...], **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.start = start
+
+
+@_support_point.register(_FieldRV)
+@_support_point.register(_IndependentFieldRV)
+def _start_of(op: Any, *_: Any) -> Any:
+    return pt.as_tensor(np.array(op.start))
+
+
 def latent_field(
-    name: str, mean: Any, covariance: Any, *, guess: Any, guess_sd: Any, dims: str | None = None
+    name: str, mean: Any, covariance: Any, *, guess: Any, guess_sd: Any, start: Any = None, dims: str | None = None
 ) -> Any:
     """Add a multivariate normal to the current PyMC model, in coordinates that NUTS samples well.
 
     Parameters
     ----------
     mean, covariance
-        The prior. They may depend on other variables of the model.
+        The prior. They may depend on other variables of the model. A scalar or a vector in place of the
+        covariance matrix is the variance of independent sites.
     guess, guess_sd
-        What each site's own data roughly say, and how surely. They set the sampler's coordinates, and so
-        its speed, but have no effect on the posterior.
+        Arrays of what each site's own data roughly say, and how surely. They set the sampler's coordinates,
+        and so its speed, but have no effect on the posterior.
+    start
+        Where samplers start, if not at ``guess``.
     """
-    guess, guess_sd = (pt.as_tensor(value) for value in (guess, guess_sd))
-    return pm.MvNormal(
-        name, mu=mean + pt.zeros_like(guess), cov=covariance, default_transform=Whitening(guess, guess_sd), dims=dims
-    )
+    guess, guess_sd = (np.array(values, dtype=float) for values in np.broadcast_arrays(guess, guess_sd))
+    if guess.ndim != 1 or not np.all(np.isfinite(guess) & (guess_sd > 0)):
+        raise ModelError(f"{name} needs one finite guess and one positive guess_sd per site.")
+    point = tuple(np.asarray(guess if start is None else start, dtype=float).tolist())
+    mean, covariance = pt.as_tensor(mean) + np.zeros(guess.size), pt.as_tensor(covariance)
+    transform: Transform
+    if covariance.ndim == 2:
+        variable, transform = _FieldRV(start=point)(mean, covariance), Whitening(guess, guess_sd)
+    else:
+        variable, transform = _IndependentFieldRV(start=point)(mean, pt.sqrt(covariance)), IndependentWhitening(guess, guess_sd)
+    return pm.modelcontext(None).register_rv(variable, name, dims=dims and (dims,), default_transform=transform)
 
 
 def covariance_graph(field: Field, theta: list[Any]) -> Any:
     """The covariance of the processes and the nugget, as `Kernel` computes it."""
+    if not field.processes:
+        return field.noise_variance(theta)
     total = field.noise_variance(theta) * np.eye(len(field))
     for process, sd, ranges in field.unpack(theta):
         if process.ranges == 1:

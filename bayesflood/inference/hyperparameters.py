@@ -37,19 +37,20 @@ class Target:
                 continue
         return evidence - 0.5 * (scores**2).sum(axis=1)
 
+    def gradient(self, scores: np.ndarray) -> np.ndarray:
+        field = self.covariance.field
+        theta, nearby = field.theta(scores), field.theta(scores + 1e-4 * np.eye(scores.size))
+        return self.covariance.slopes(theta, nearby, self.noise, self.observed - field.mean) / 1e-4 - scores
+
 
 def find_mode(target: Target, start: np.ndarray, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mode by BFGS, and its running estimate of the curvature, which warms the next search."""
-    size = start.size
-
-    def slope(point: np.ndarray, value: float) -> np.ndarray:
-        return (target(point + 1e-4 * np.eye(size)) - value) / 1e-4
-
-    point, value = start, target(start[None])[0]
-    gradient = slope(point, value)
-    for _ in range(60 if size else 0):
+    if not start.size:
+        return start, precision
+    point, value, gradient = start, target(start[None])[0], target.gradient(start)
+    for _ in range(60):
         step = np.linalg.solve(precision, gradient)
-        if gradient @ step < 0.02:
+        if gradient @ step < 0.1:
             break
         step /= max(1.0, np.abs(step).max())
         for _ in range(12):
@@ -59,7 +60,7 @@ def find_mode(target: Target, start: np.ndarray, precision: np.ndarray) -> tuple
         else:
             break
         point, value = point + step, reached
-        previous, gradient = gradient, slope(point, value)
+        previous, gradient = gradient, target.gradient(point)
         change, pushed = previous - gradient, precision @ step
         if change @ step > 1e-10:
             precision = precision + np.outer(change, change) / (change @ step) - np.outer(pushed, pushed) / (step @ pushed)

@@ -31,7 +31,8 @@ def compile_sampler(model: Any, keep: Sequence[str], start: Mapping[str, Any], j
     """Compile once; ``with_data`` on the result swaps the model's ``pm.Data``."""
     import nutpie
 
-    with progress("Compiling the model", None):
+    # PyTensor's rewrites fold constants of branches that are never taken.
+    with progress("Compiling the model", None), np.errstate(divide="ignore"):
         return nutpie.compile_pymc_model(
             model, var_names=list(keep), initial_points=dict(start), jitter_rvs={model[name] for name in jitter}
         )
@@ -73,3 +74,15 @@ def sample(
     statistics = statistics.map(lambda v: v.astype(int) if v.dtype.kind == "u" else v).drop_attrs()
     posterior = group_of(trace, "posterior")[list(keep)].drop_attrs()
     return posterior, statistics.assign_attrs(target_accept=target, tuning_steps=tune)
+
+
+def keep_accepted(posterior: xr.Dataset, statistics: xr.Dataset, accepted: np.ndarray, draws: int) -> tuple[xr.Dataset, xr.Dataset]:
+    """The first ``draws`` accepted draws of each chain. A divergence among the others passes to the next one kept."""
+    kept = np.array([np.flatnonzero(chain)[:draws] for chain in accepted])
+    so_far = np.take_along_axis(statistics["diverging"].to_numpy().cumsum(axis=1), kept, axis=1)
+    index = {"chain": xr.DataArray(np.arange(len(kept)), dims="chain"), "draw": xr.DataArray(kept, dims=("chain", "draw"))}
+    posterior, statistics = (
+        data.drop_vars(["chain", "draw"]).isel(index).assign_coords(chain=np.arange(len(kept)), draw=np.arange(draws))
+        for data in (posterior, statistics)
+    )
+    return posterior, statistics.assign(diverging=(("chain", "draw"), np.diff(so_far, prepend=0) > 0))

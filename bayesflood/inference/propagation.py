@@ -14,6 +14,8 @@ from bayesflood.inference.tilting import Moments, SiteLoglik, tilt
 
 # A site's evidence is at least this share of its cavity's precision, so that it can be read as an observation.
 _LEAST_EVIDENCE = 1e-3
+# A pull with no curvature would read as an observation far out, and reward ever larger variances.
+_WILDEST_SD = 3.0
 _SETTLED_SD = 0.02
 
 
@@ -63,7 +65,9 @@ class Propagation:
             means, variances = zip(*(self._cavities(k, s) for k, s in enumerate(scores)), strict=True)
             self._cavity = mean, variance = np.column_stack(means), np.column_stack(variances)
             before, self.moments = self.moments, tilt(self._loglik, mean, variance, self.moments)
-            precision = np.maximum(1 / self.moments.variance - 1 / variance, _LEAST_EVIDENCE / variance)
+            pull = (self.moments.mean - mean) ** 2 / variance
+            least = np.clip(pull / _WILDEST_SD**2, _LEAST_EVIDENCE, 1.0)
+            precision = np.maximum(1 / self.moments.variance - 1 / variance, least / variance)
             shift = self.moments.mean * (precision + 1 / variance) - mean / variance
             fresh = 1.0 if number < 2 else 0.6
             precision = fresh * precision + (1 - fresh) / self.noise

@@ -1,0 +1,77 @@
+"""What the benchmarks share: the networks, the machine's calibration, and where results go."""
+
+from __future__ import annotations
+
+import os
+import platform
+import time
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+import bayesflood as bf
+from bayesflood._files import write_text
+
+ROOT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("BAYESFLOOD_DATA", ROOT.parent / "shared" / "data"))
+REFERENCE_SORT_SECONDS = 1.21
+FORMULAS = {
+    "atlantic": "log(area) + log(map)",
+    "quebec_saguenay": "log(area)",
+    "swiss_rainfall": "elev",
+    "uk_feh1000": "log(dtm_area) + log(saar) + log(farl) + log(dpsbar) + I(bfihost**2) + log1p(urbext1990) + propwet",
+}
+
+
+def network(name: str) -> bf.Network:
+    """A real network, without the sites that lack its formula's descriptors."""
+    full = bf.read(DATA / name / "maxima.csv", sites=DATA / name / "sites.csv")
+    with warnings.catch_warnings(action="ignore"):
+        return full.dropna(bf.RegionalModel(location=FORMULAS[name]).required_columns(full.sites))
+
+
+def slowness() -> float:
+    """This machine's time for a stable sort, over that of the machine on which the peers were timed."""
+    values = np.random.default_rng(0).standard_normal(10_000_000)
+    times = []
+    for _ in range(5):
+        start = time.process_time()
+        np.sort(values, kind="stable")
+        times.append(time.process_time() - start)
+    return float(np.median(times)) / REFERENCE_SORT_SECONDS
+
+
+def lmoment_gev_quantiles(flows: np.ndarray, periods: list[int]) -> np.ndarray:
+    """The at-site yardstick (Hosking 1990), written apart from the package."""
+    x, n = np.sort(flows), len(flows)
+    rank = np.arange(n)
+    b0, b1, b2 = x.mean(), (x * rank / (n - 1)).mean(), (x * rank * (rank - 1) / ((n - 1) * (n - 2))).mean()
+    l2, t3 = 2 * b1 - b0, (6 * b2 - 6 * b1 + b0) / (2 * b1 - b0)
+    k = optimize.brentq(lambda k: 2 * (1 - 3**-k) / (1 - 2**-k) - 3 - t3, -0.999, 30)
+    scale = l2 * k / ((1 - 2**-k) * special.gamma(1 + k))
+    return b0 + scale * (special.gamma(1 + k) - (-np.log1p(-1 / np.array(periods))) ** k) / k
+
+
+def record(name: str, title: str, *parts: str | pd.DataFrame) -> None:
+    """Print a result, and keep it as the current one in benchmarks/results."""
+    about = (
+        f"`python -m benchmarks {name}`; {platform.machine()}, {os.cpu_count()} cores, Python "
+        f"{platform.python_version()}, NumPy {version('numpy')}, PyMC {version('pymc')}."
+    )
+    text = "\n\n".join([f"# {title}", about, *(p if isinstance(p, str) else _markdown(p) for p in parts)]) + "\n"
+    print(text)
+    write_text(ROOT / "benchmarks" / "results" / f"{name}.md", text)
+
+
+def _markdown(table: pd.DataFrame) -> str:
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return "" if np.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        return str(value)
+
+    rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
+    return "\n".join("| " + " | ".join(map(cell, row)) + " |" for row in rows)
