@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bayesflood._version import __version__
 
 if TYPE_CHECKING:
-    from bayesflood import datasets, distributions, errors, priors
+    from bayesflood import atsite, datasets, distributions, errors, modelling, plots, priors
     from bayesflood.data import Network, Record, read
     from bayesflood.hierarchical import RegionalFit, RegionalModel
     from bayesflood.loading import load
@@ -22,10 +22,13 @@ __all__ = [
     "RegionalFit",
     "RegionalModel",
     "__version__",
+    "atsite",
     "datasets",
     "distributions",
     "errors",
     "load",
+    "modelling",
+    "plots",
     "priors",
     "read",
 ]

@@ -16,7 +16,9 @@ def load(path: PathLike) -> Any:
     """Open a file written by ``save``. The warnings stored with the result are issued again."""
     saved = _storage.read(path)
     if saved.kind not in _KINDS:
-        raise FileError(f"{path} holds a {saved.kind}, which this bayesflood does not know. Upgrade bayesflood to open it.")
+        raise FileError(
+            f"{path} holds a {saved.kind}, which this bayesflood does not know. Upgrade bayesflood to open it."
+        )
     try:
         result = _KINDS[saved.kind]._from_saved(saved)
     except BayesfloodError as error:

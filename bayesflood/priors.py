@@ -15,7 +15,18 @@ from scipy import special
 
 from bayesflood.errors import ModelError, unknown
 
-__all__ = ["Beta", "Exponential", "Fixed", "Gamma", "HalfNormal", "InverseGamma", "LogNormal", "Normal", "Prior", "Uniform"]
+__all__ = [
+    "Beta",
+    "Exponential",
+    "Fixed",
+    "Gamma",
+    "HalfNormal",
+    "InverseGamma",
+    "LogNormal",
+    "Normal",
+    "Prior",
+    "Uniform",
+]
 
 
 @dataclass(frozen=True)

@@ -75,3 +75,16 @@ def _markdown(table: pd.DataFrame) -> str:
 
     rows = [table.columns, ["---"] * table.shape[1], *table.itertuples(index=False)]
     return "\n".join("| " + " | ".join(map(cell, row)) + " |" for row in rows)
+
+
+def agreement(draws: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each site (last axis), the median's error in exact SDs, and the ratio of the 90 % widths."""
+    (low, median, high), truth = (np.quantile(x, [0.05, 0.5, 0.95], axis=(0, 1)) for x in (draws, exact))
+    return np.abs(median - truth[1]) / exact.std(axis=(0, 1)), (high - low) / (truth[2] - truth[0])
+
+
+def scaling_note(slowness: float) -> str:
+    return (
+        f"A stable sort of 10 million numbers took {slowness:.2f} times as long here as on the machine where the R "
+        f"peers were timed ({REFERENCE_SORT_SECONDS} s). Scaled figures are converted to that machine."
+    )

@@ -181,9 +181,7 @@ def clean_thresholds(frame: pd.DataFrame | None, default_site: str | None) -> pd
     table.site_ids(default=default_site)
     table.require(PERIOD_COLUMNS[:4])
     first, last = table.years("first_year"), table.years("last_year")
-    table.refuse(
-        ~(first <= last), lambda _: "the period is blank or runs backward", "Give first_year <= last_year."
-    )
+    table.refuse(~(first <= last), lambda _: "the period is blank or runs backward", "Give first_year <= last_year.")
     threshold = table.numbers("threshold")
     table.refuse(
         ~((threshold > 0) & np.isfinite(threshold)),

@@ -10,7 +10,9 @@ from bayesflood.data._checks import PERIOD_COLUMNS
 from bayesflood.errors import DataError
 
 
-def frames_to_xarray(maxima: pd.DataFrame, sites: pd.DataFrame, thresholds: pd.DataFrame, unit: str | None) -> xr.Dataset:
+def frames_to_xarray(
+    maxima: pd.DataFrame, sites: pd.DataFrame, thresholds: pd.DataFrame, unit: str | None
+) -> xr.Dataset:
     dated = maxima["year"].notna()
     time = "year" if dated.all() else "position"
     floods = maxima.assign(year=maxima["year"].astype(int if dated.all() else float))
@@ -44,7 +46,9 @@ def _plain(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.astype(extension)
 
 
-def frames_from_xarray(data: xr.Dataset | xr.DataArray) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None, str | None]:
+def frames_from_xarray(
+    data: xr.Dataset | xr.DataArray,
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame | None, str | None]:
     dataset = data.to_dataset(name="value") if isinstance(data, xr.DataArray) else data
     if "value" not in dataset or dataset["value"].ndim != 2 or "site" not in dataset["value"].dims:
         raise DataError("The flows must be a variable named 'value' along 'site' and 'year'. Rename them so.")

@@ -95,13 +95,7 @@ def log_tails(z: Tensor, skew: Tensor, ops: Ops) -> tuple[Tensor, Tensor]:
 def _nearly_normal_quantile(n: Tensor, c: Tensor) -> Tensor:
     """The Cornish-Fisher series about the normal quantile n."""
     m = n * n
-    terms = [
-        n,
-        (m - 1) / 3,
-        n * (m - 7) / 36,
-        -(3 * m * m + 7 * m - 16) / 810,
-        n * (9 * m * m + 256 * m - 433) / 38880,
-    ]
+    terms = [n, (m - 1) / 3, n * (m - 7) / 36, -(3 * m * m + 7 * m - 16) / 810, n * (9 * m * m + 256 * m - 433) / 38880]
     return polynomial(c, terms)
 
 

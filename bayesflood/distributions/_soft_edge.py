@@ -18,12 +18,7 @@ SOFT, HARD = np.array([0.04, -3.5]), np.array([1e-9, -30.0])
 
 
 def soften(
-    family: Family,
-    parameters: Sequence[Tensor],
-    site: np.ndarray,
-    at_most: Tensor,
-    at_least: Tensor,
-    margins: Tensor,
+    family: Family, parameters: Sequence[Tensor], site: np.ndarray, at_most: Tensor, at_least: Tensor, margins: Tensor
 ) -> tuple[Tensor, Tensor]:
     """A location for each flood that brings it within the tangent points, and the log penalty for the move.
 

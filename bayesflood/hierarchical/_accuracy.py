@@ -46,10 +46,14 @@ def repair_and_measure(layout: Layout, likelihood: SiteLikelihood, draws: FastDr
         rows.append([shift, (high - low) / np.maximum(exact[2] - exact[0], 1e-300), efficiency, repaired])
     names = "median_shift", "width_ratio", "efficiency", "repaired"
     columns = np.concatenate(rows, axis=1)
-    return xr.Dataset(dict(zip(names, (("site", c) for c in columns), strict=True)), {"site": layout.gauges["site"].tolist()})
+    return xr.Dataset(
+        dict(zip(names, (("site", c) for c in columns), strict=True)), {"site": layout.gauges["site"].tolist()}
+    )
 
 
-def _repair(layout: Layout, latent: list[np.ndarray], centre: np.ndarray, lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+def _repair(
+    layout: Layout, latent: list[np.ndarray], centre: np.ndarray, lowest: np.ndarray, highest: np.ndarray
+) -> np.ndarray:
     """Shrink impossible draws toward the site's mean, in place. Returns each site's share of them."""
     family = layout.link.family
 

@@ -32,7 +32,9 @@ def measure(layout: Layout, posterior: xr.Dataset) -> xr.Dataset:
     for name, variable in posterior.data_vars.items():
         if "site" in variable.dims or name == "copula_position":
             continue
-        labels = [f"{name}[{label}]" for label in variable[variable.dims[2]].to_numpy()] if variable.ndim > 2 else [name]
+        labels = (
+            [f"{name}[{label}]" for label in variable[variable.dims[2]].to_numpy()] if variable.ndim > 2 else [name]
+        )
         for label, draws in zip(labels, np.moveaxis(np.atleast_3d(variable.to_numpy()), 2, 0), strict=True):
             if not isinstance(layout.priors.get(str(name)), Fixed):
                 names.append(label)
@@ -50,7 +52,9 @@ def measure(layout: Layout, posterior: xr.Dataset) -> xr.Dataset:
     )
 
 
-def _unmixed(diagnostics: xr.Dataset, rhat: float, hyper_rhat: float, hyper_ess: float, cure: str) -> list[BayesfloodWarning]:
+def _unmixed(
+    diagnostics: xr.Dataset, rhat: float, hyper_rhat: float, hyper_ess: float, cure: str
+) -> list[BayesfloodWarning]:
     notes: list[BayesfloodWarning] = []
     sites = diagnostics.isel(site=~((diagnostics["r_hat"] <= rhat) & (diagnostics["ess_bulk"] >= _LOWEST_ESS)))
     if sites.sizes["site"]:
@@ -72,7 +76,13 @@ def _unmixed(diagnostics: xr.Dataset, rhat: float, hyper_rhat: float, hyper_ess:
 
 
 def judge_nuts(diagnostics: xr.Dataset, statistics: xr.Dataset) -> list[BayesfloodWarning]:
-    notes = _unmixed(diagnostics, _HIGHEST_RHAT, _HIGHEST_HYPER_RHAT, _LOWEST_HYPER_ESS, "Raise draws and tune, or simplify the model.")
+    notes = _unmixed(
+        diagnostics,
+        _HIGHEST_RHAT,
+        _HIGHEST_HYPER_RHAT,
+        _LOWEST_HYPER_ESS,
+        "Raise draws and tune, or simplify the model.",
+    )
     diverging = statistics["diverging"].to_numpy()
     if diverging.mean() > DIVERGENCES_TOLERATED:
         message = (

@@ -66,7 +66,9 @@ class Copula:
         scores = [_normal_score(*(ops.exp(tail) for tail in log_tails))]
         if self._censored.size:
             cdf_low, sf_low, cdf_high, sf_high = self._tails_at_bounds(natural)
-            scores.append(_normal_score(cdf_low + position * (cdf_high - cdf_low), sf_high + (1 - position) * (sf_low - sf_high)))
+            scores.append(
+                _normal_score(cdf_low + position * (cdf_high - cdf_low), sf_high + (1 - position) * (sf_low - sf_high))
+            )
         return scores
 
     def declare(self, flows: Tensor, natural: Sequence[Tensor]) -> list[str]:
@@ -127,7 +129,9 @@ class Copula:
         loglik[self._measured] += (0.5 * (scores**2 - ((scores - mean) / sd) ** 2) - np.log(sd))[:count]
         if self._censored.size:
             cdf_low, sf_low, cdf_high, sf_high = self._tails_at_bounds(natural)
-            low, high = ((_normal_score(*t) - mean[count:]) / sd[count:] for t in ((cdf_low, sf_low), (cdf_high, sf_high)))
+            low, high = (
+                (_normal_score(*t) - mean[count:]) / sd[count:] for t in ((cdf_low, sf_low), (cdf_high, sf_high))
+            )
             low, high = np.where(low + high > 0, [-high, -low], [low, high])
             whole = special.log_ndtr(high)
             loglik[self._censored] = whole + np.log(-np.expm1(special.log_ndtr(low) - whole))

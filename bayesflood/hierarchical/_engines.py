@@ -24,7 +24,9 @@ def run(layout: Layout, engine: str, settings: Settings, executor: Executor) -> 
     if engine not in ENGINES:
         raise ModelError(unknown("engine", engine, ENGINES))
     if settings.chains * settings.draws * len(layout.network) > MOST_SITE_DRAWS:
-        raise ModelError(f"chains × draws × sites is over {MOST_SITE_DRAWS:,}, which would not fit in memory. Lower draws.")
+        raise ModelError(
+            f"chains × draws × sites is over {MOST_SITE_DRAWS:,}, which would not fit in memory. Lower draws."
+        )
     if layout.specification.copula and engine == "fast":
         raise ModelError("The fast engine needs one likelihood per site, which a copula breaks. Use engine='nuts'.")
     if engine == "nuts" or layout.specification.copula:

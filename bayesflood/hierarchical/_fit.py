@@ -13,7 +13,7 @@ import xarray as xr
 
 from bayesflood._arviz import to_idata
 from bayesflood._files import PathLike
-from bayesflood.data import Network
+from bayesflood.data import Network, Record
 from bayesflood.data._checks import clean_sites
 from bayesflood.data.readers import read_sites
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites
@@ -25,6 +25,7 @@ from bayesflood.inference.conditioning import JOINT_UP_TO
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
 from bayesflood.results import FloodPosterior, Prediction, _storage
 from bayesflood.results._curves import FamilyCurves
+from bayesflood.results._posterior import Index
 
 if TYPE_CHECKING:
     from bayesflood.priors import Prior
@@ -62,7 +63,9 @@ class RegionalFit(FloodPosterior):
             drawn = _predict.draw_latent(layout, posterior, extra, joint=len(extra) <= JOINT_UP_TO, seed=settings.seed)
             latent = xr.concat([posterior[list(drawn.data_vars)], drawn], "site").sel(site=list(layout.network))
             posterior = posterior.drop_dims("site").merge(latent)
-            message = f"There are no floods at {named_sites(extra['site'])}, so the result there is an ungauged prediction."
+            message = (
+                f"There are no floods at {named_sites(extra['site'])}, so the result there is an ungauged prediction."
+            )
             notes += [DataWarning(message, extra["site"]), *_predict.extrapolation(layout, extra)]
         return cls(model, run.engine, tuple(notes), layout, settings, posterior, run.sample_stats, run.diagnostics)
 
@@ -99,9 +102,14 @@ class RegionalFit(FloodPosterior):
         """
         return self._diagnostics.drop_dims("parameter").to_dataframe().reset_index()
 
-    def _curves(self, sites: slice) -> FamilyCurves:
+    def _record(self, site: str) -> Record | None:
+        return None if site in set(self._layout.ungauged["site"]) else self.network[site]
+
+    def _curves(self, sites: Index) -> FamilyCurves:
         link = self._layout.link
-        return FamilyCurves(link.family, link.natural(*(self._posterior[name].to_numpy()[..., sites] for name in link.latent_names)))
+        return FamilyCurves(
+            link.family, link.natural(*(self._posterior[name].to_numpy()[..., sites] for name in link.latent_names))
+        )
 
     @cached_property
     def idata(self) -> Any:
@@ -120,7 +128,11 @@ class RegionalFit(FloodPosterior):
 
     def _groups(self, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
         natural = _labels.natural_parameters(self._layout, posterior)
-        about = {"inference_library": "bayesflood", "engine": self.engine, "family": self._layout.link.family.description}
+        about = {
+            "inference_library": "bayesflood",
+            "engine": self.engine,
+            "family": self._layout.link.family.description,
+        }
         groups = {"posterior": posterior.merge(natural, compat="override").assign_attrs(about)}
         if self._sample_stats is not None:
             groups["sample_stats"] = self._sample_stats.sel(draw=posterior["draw"])
@@ -130,7 +142,9 @@ class RegionalFit(FloodPosterior):
         if draws is None:
             return self._posterior
         length = self._posterior.sizes["draw"]
-        return self._posterior.isel(draw=np.linspace(0, length - 1, checked_count("draws", draws, 1, length)).astype(int))
+        return self._posterior.isel(
+            draw=np.linspace(0, length - 1, checked_count("draws", draws, 1, length)).astype(int)
+        )
 
     def predict(
         self,
@@ -201,7 +215,9 @@ class RegionalFit(FloodPosterior):
         """
         affordable = min(250, _MOST_POINTWISE_ENTRIES // (len(self._layout.floods) * self._posterior.sizes["chain"]))
         posterior = self._thinned(max(1, min(affordable, self._posterior.sizes["draw"])))
-        return _predictive.check_table(self._layout, _predictive.simulate_flows(self._layout, posterior, stream(resolve_seed(seed))))
+        return _predictive.check_table(
+            self._layout, _predictive.simulate_flows(self._layout, posterior, stream(resolve_seed(seed)))
+        )
 
     def save(self, path: PathLike) -> None:
         """Write the model, data, draws and warnings to one NetCDF file, which ``bf.load`` opens."""
@@ -212,7 +228,11 @@ class RegionalFit(FloodPosterior):
             "settings": vars(self._settings),
             "warnings": _storage.warnings_to_json(self.warnings),
         }
-        groups = {"posterior": self._posterior, "diagnostics": self._diagnostics, **_storage.network_to_groups(self.network)}
+        groups = {
+            "posterior": self._posterior,
+            "diagnostics": self._diagnostics,
+            **_storage.network_to_groups(self.network),
+        }
         if self._sample_stats is not None:
             groups["sample_stats"] = self._sample_stats
         _storage.write(path, _storage.Saved("RegionalFit", description, groups))
@@ -234,11 +254,10 @@ class RegionalFit(FloodPosterior):
             groups["diagnostics"],
         )
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         checks = self._diagnostics
-        lines = [
+        return [
             f"<RegionalFit: {self.model!r} at {len(self.sites)} sites>",
             f"  {self._draw_count} draws by the {self.engine} engine, seed {self.seed}",
             f"  Q100: R-hat at most {checks['r_hat'].max():.3f}, at least {checks['ess_bulk'].min():.0f} effective draws",
         ]
-        return "\n".join(lines + [f"  {type(note).__name__}: {note}" for note in self.warnings])

@@ -71,7 +71,16 @@ def parse(text: str) -> Formula:
         factors = tuple(tuple(_factor(factor, columns) for factor in term.factors) for term in terms)
     except ModelError as error:
         raise ModelError(f"In the formula {text[:100]!r}, {error}") from None
-    except (FormulaicError, SyntaxError, ValueError, AttributeError, KeyError, RecursionError, OverflowError, MemoryError):
+    except (
+        FormulaicError,
+        SyntaxError,
+        ValueError,
+        AttributeError,
+        KeyError,
+        RecursionError,
+        OverflowError,
+        MemoryError,
+    ):
         raise ModelError(f"Cannot read the formula {text[:100]!r}. Write it like 'log(area) + I(slope**2)'.") from None
     return Formula(tuple(str(term) for term in terms), tuple(dict.fromkeys(columns)), factors)
 

@@ -71,7 +71,12 @@ def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -
                 latent.append(pm.Deterministic(name, mean, dims="site"))
                 continue
             guess, centre = approximation.observed[:, k], approximation.moments.mean[:, k]
-            declare = partial(latent_field, covariance=covariance_graph(field, hypers), guess_sd=np.sqrt(approximation.noise[:, k]), dims="site")
+            declare = partial(
+                latent_field,
+                covariance=covariance_graph(field, hypers),
+                guess_sd=np.sqrt(approximation.noise[:, k]),
+                dims="site",
+            )
             if swappable:
                 # A transform cannot hold data, so the guess enters through the mean.
                 offset = declare(f"{name}_offset", mean - data[f"{name}_guess"], guess=0 * guess)
@@ -83,8 +88,12 @@ def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -
         by_site = layout.link.natural(*latent)
         natural = [values[floods.site] for values in by_site]
         if soft_edge:
-            known = [pt.where(np.isnan(floods.value), np.nan_to_num(b), data["flow_data"]) for b in floods.known_bounds()]
-            natural[0], penalty = soften(layout.link.family, by_site, floods.site, *known, pm.Data("edge_margins", SOFT))
+            known = [
+                pt.where(np.isnan(floods.value), np.nan_to_num(b), data["flow_data"]) for b in floods.known_bounds()
+            ]
+            natural[0], penalty = soften(
+                layout.link.family, by_site, floods.site, *known, pm.Data("edge_margins", SOFT)
+            )
             pm.Potential("soft_edge", penalty.sum())
             pm.Deterministic("edge_penalty", penalty.sum())
         bounds = {"lower": floods.lower, "upper": floods.upper}
@@ -94,14 +103,18 @@ def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -
 
     free = {variable.name for variable in model.free_RVs}
     start = {name: value for name, value in start.items() if name in free}
-    keep = [variable.name for variable in model.free_RVs + model.deterministics if not variable.name.endswith("_offset")]
+    keep = [
+        variable.name for variable in model.free_RVs + model.deterministics if not variable.name.endswith("_offset")
+    ]
     return Graph(model, keep, [name for name in jitter if name in free], start)
 
 
 def _likely_coefs(approximation: Propagation, k: int, theta: np.ndarray) -> np.ndarray:
     field = approximation.covariances[k].field
     inverse = approximation.covariances[k].inverse(theta, approximation.noise[:, k])
-    return field.coef_mean + field.coef_sd**2 * (field.design.T @ (inverse @ (approximation.observed[:, k] - field.mean)))
+    return field.coef_mean + field.coef_sd**2 * (
+        field.design.T @ (inverse @ (approximation.observed[:, k] - field.mean))
+    )
 
 
 def _regression(parameter: str, field: Field, likely: np.ndarray, start: dict[str, np.ndarray]) -> Any:

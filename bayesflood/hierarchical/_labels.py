@@ -22,7 +22,11 @@ def coordinates(layout: Layout) -> dict[str, list[str]]:
 
 
 def to_dataset(
-    layout: Layout, values: Sequence[np.ndarray], coefs: Sequence[np.ndarray], thetas: Sequence[np.ndarray], sites: pd.DataFrame | None = None
+    layout: Layout,
+    values: Sequence[np.ndarray],
+    coefs: Sequence[np.ndarray],
+    thetas: Sequence[np.ndarray],
+    sites: pd.DataFrame | None = None,
 ) -> xr.Dataset:
     """Name the draws of each field. Every array is (chain, draw, ...)."""
     variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}

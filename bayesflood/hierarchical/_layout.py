@@ -38,7 +38,9 @@ class Terms:
         terms = cls(formula, values.mean(axis=0), values.std(axis=0))
         for name, mean, sd in zip(terms.names, terms.mean, terms.sd, strict=True):
             if sd <= 1e-12 * abs(mean):
-                raise DataError(f"{name} is the same at every gauge, so its effect is unknown. Take it out of the formula.")
+                raise DataError(
+                    f"{name} is the same at every gauge, so its effect is unknown. Take it out of the formula."
+                )
         return terms
 
     @property
@@ -80,9 +82,11 @@ class Layout:
         _observations.refuse_constant(observations)
         sites = network.sites
         gauged = sites["site"].isin(observations["site"])
-        self.gauges, self.ungauged = sites[gauged].reset_index(drop=True), sites[~gauged].reset_index(drop=True)
+        self.gauges, self.ungauged = (sites[gauged].reset_index(drop=True), sites[~gauged].reset_index(drop=True))
         if not 2 <= len(self.gauges) <= MOST_GAUGES:
-            raise DataError(f"A regional model needs floods at 2 to {MOST_GAUGES:,} sites; there are {len(self.gauges)}.")
+            raise DataError(
+                f"A regional model needs floods at 2 to {MOST_GAUGES:,} sites; there are {len(self.gauges)}."
+            )
         self.floods = Floods.of(observations)
         self.coordinates = coordinate_columns(sites)
         self.specification = spec = _with_explicit_parts(specification, self.link, bool(self.coordinates))
@@ -90,7 +94,9 @@ class Layout:
         self.descriptors = Terms.over(str(spec.descriptor_space) if spec.descriptor_gp else "1", self.gauges)
         if spec.copula and network._maxima["year"].isna().any():
             undated = network._maxima["site"][network._maxima["year"].isna()]
-            raise DataError(f"The copula matches floods by year, and years are missing at {named_sites(undated)}. Add them.")
+            raise DataError(
+                f"The copula matches floods by year, and years are missing at {named_sites(undated)}. Add them."
+            )
         self.priors = _merged(dict(self._default_priors()), dict(spec.priors))
         self.specification = replace(spec, priors=self.priors)
         self.fields = self.fields_at(self.gauges)
@@ -116,7 +122,9 @@ class Layout:
             sizes["nugget_sd"] = 1
         ends = np.cumsum(list(sizes.values())).tolist()
         return [
-            Hyperparameter(f"{parameter}_{name}", slice(end - size, end), (parameter, name) == ("location", "descriptor_range"))
+            Hyperparameter(
+                f"{parameter}_{name}", slice(end - size, end), (parameter, name) == ("location", "descriptor_range")
+            )
             for (name, size), end in zip(sizes.items(), ends, strict=True)
         ]
 
@@ -206,7 +214,9 @@ def _merged(defaults: dict[str, Prior], given: dict[str, Prior]) -> dict[str, Pr
         low, high = prior._support()
         if isinstance(defaults[name], Normal):
             if not isinstance(prior, Normal):
-                raise ModelError(f"The prior of {name} must be Normal. For another, alter the model that build() gives.")
+                raise ModelError(
+                    f"The prior of {name} must be Normal. For another, alter the model that build() gives."
+                )
         elif low < 0 or high <= 0:
             raise ModelError(f"{name} is positive, so {prior} cannot be its prior. To remove a part, switch it off.")
         elif name == "copula_share" and (high > 1 or low == 1):

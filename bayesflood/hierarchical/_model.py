@@ -80,7 +80,9 @@ class RegionalModel(Specification):
         executor
             A ``concurrent.futures.Executor`` or Dask client for the fast engine. It does not change the result.
         """
-        fit = self._fit_quietly(network, engine, Settings(resolve_seed(seed), chains, draws, tune, target_accept), executor)
+        fit = self._fit_quietly(
+            network, engine, Settings(resolve_seed(seed), chains, draws, tune, target_accept), executor
+        )
         emit(fit.warnings[len(network.warnings) :])
         return fit
 
@@ -149,4 +151,6 @@ class RegionalModel(Specification):
     def __repr__(self) -> str:
         default = Specification(self.family)
         changed = [f.name for f in fields(self) if getattr(self, f.name) != getattr(default, f.name)]
-        return f"RegionalModel({', '.join([repr(self.family), *(f'{name}={getattr(self, name)!r}' for name in changed)])})"
+        return (
+            f"RegionalModel({', '.join([repr(self.family), *(f'{name}={getattr(self, name)!r}' for name in changed)])})"
+        )

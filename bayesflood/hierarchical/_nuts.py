@@ -56,7 +56,9 @@ def _sample_and_reject(layout: Layout, settings: Settings, sampler: Sampler) -> 
     length = round(settings.draws * (1 + _SPARE_DRAWS)) + 10
     for _ in range(2):
         posterior, statistics = nuts.sample(sampler.compiled, sampler.keep, **{**vars(settings), "draws": length})
-        accepted = np.log(stream(settings.seed, _REJECT).random((settings.chains, length))) < _log_ratio(layout, posterior)
+        accepted = np.log(stream(settings.seed, _REJECT).random((settings.chains, length))) < _log_ratio(
+            layout, posterior
+        )
         if accepted.sum(axis=1).min() >= settings.draws:
             statistics.attrs["edge_acceptance"] = float(accepted.mean())
             return nuts.keep_accepted(posterior, statistics, accepted, settings.draws)

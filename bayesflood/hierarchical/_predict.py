@@ -30,7 +30,7 @@ def draw_latent(
     for k, (parameter, name, known, targets) in enumerate(
         zip(layout.link.parameters, layout.link.latent_names, layout.fields, layout.fields_at(sites), strict=True)
     ):
-        coefs, thetas = _labels.coefs_of(posterior, parameter), _labels.thetas_of(layout, posterior, parameter)
+        coefs, thetas = (_labels.coefs_of(posterior, parameter), _labels.thetas_of(layout, posterior, parameter))
         residuals = posterior[name].to_numpy().reshape(len(coefs), -1)[:, gauged] - coefs @ known.design.T
         plan = conditioning.plan(known, targets, joint)
         tasks = [
@@ -38,13 +38,19 @@ def draw_latent(
             for number, (group, given) in enumerate(plan)
         ]
         values = coefs @ targets.design.T
-        for drawn, (group, _) in zip(run_tasks(_draw_group, tasks, executor, f"Predicting the {parameter}"), plan, strict=True):
+        for drawn, (group, _) in zip(
+            run_tasks(_draw_group, tasks, executor, f"Predicting the {parameter}"), plan, strict=True
+        ):
             values[:, group] += drawn
         latent[name] = (*_labels.SAMPLE, "site"), values.reshape(shape)
-    return xr.Dataset(latent, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1]), "site": sites["site"].tolist()})
+    return xr.Dataset(
+        latent, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1]), "site": sites["site"].tolist()}
+    )
 
 
-def _draw_group(known: Any, targets: Any, thetas: np.ndarray, residuals: np.ndarray, given: np.ndarray, *rest: Any) -> np.ndarray:
+def _draw_group(
+    known: Any, targets: Any, thetas: np.ndarray, residuals: np.ndarray, given: np.ndarray, *rest: Any
+) -> np.ndarray:
     return conditioning.draw_residuals(known, targets, thetas, residuals[:, given], *rest)
 
 
@@ -59,13 +65,17 @@ def extrapolation(layout: Layout, sites: pd.DataFrame) -> list[BayesfloodWarning
         beyond = (values < known.min()) | (values > known.max())
         if beyond.any():
             worst = np.maximum(known.min() - values, values - known.max()).argmax()
-            details.append(f"{column} is {values[worst]:.4g} at {ids[worst]}, and {known.min():.4g} to {known.max():.4g} at the gauges")
+            details.append(
+                f"{column} is {values[worst]:.4g} at {ids[worst]}, and {known.min():.4g} to {known.max():.4g} at the gauges"
+            )
             outside |= beyond
     if outside.any():
         message = f"Extrapolating at {named_sites(ids[outside])}: {some(details, 3)}. The intervals assume that the regression holds there."
         notes.append(ExtrapolationWarning(message, ids[outside]))
 
-    known, values = (np.hstack([terms.centred(table) / terms.sd for terms in formulas]) for table in (layout.gauges, sites))
+    known, values = (
+        np.hstack([terms.centred(table) / terms.sd for terms in formulas]) for table in (layout.gauges, sites)
+    )
     if known.shape[1]:
         precision = np.linalg.inv(known.T @ known / len(known) + 1e-6 * np.eye(known.shape[1]))
         known, values = (((terms @ precision) * terms).sum(axis=1) for terms in (known, values))
@@ -79,7 +89,9 @@ def extrapolation(layout: Layout, sites: pd.DataFrame) -> list[BayesfloodWarning
     if layout.specification.geographic_gp:
         known, values = (positions_km(table, layout.coordinates) for table in (layout.gauges, sites))
         radius = np.linalg.norm(known - known.mean(axis=0), axis=1).max()
-        nearest = np.concatenate([distances(values[i : i + 200], known).min(axis=1) for i in range(0, len(values), 200)])
+        nearest = np.concatenate(
+            [distances(values[i : i + 200], known).min(axis=1) for i in range(0, len(values), 200)]
+        )
         if (far := nearest > radius).any():
             message = (
                 f"Extrapolating at {named_sites(ids[far])}: up to {nearest.max():.0f} km from the nearest gauge, in a "

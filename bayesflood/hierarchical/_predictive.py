@@ -88,7 +88,9 @@ def draw_prior(layout: Layout, count: int, rng: np.random.Generator, sites: pd.D
             covariance = covariance_of(field)
             thetas.append(field.theta(rng.standard_normal((1, count, len(field.hyperpriors)))))
             coefs.append(field.coef_mean + field.coef_sd * rng.standard_normal((1, count, field.coef_sd.size)))
-            residuals = [covariance.inverse_and_draws(theta, np.ones(len(field)), 1, rng)[1][:, 0] for theta in thetas[-1][0]]
+            residuals = [
+                covariance.inverse_and_draws(theta, np.ones(len(field)), 1, rng)[1][:, 0] for theta in thetas[-1][0]
+            ]
             values.append(coefs[-1] @ field.design.T + residuals)
     prior = _labels.to_dataset(layout, values, coefs, thetas, sites)
     for name in layout.priors:
@@ -118,6 +120,8 @@ def check_table(layout: Layout, simulated: xr.Dataset) -> pd.DataFrame:
         summary = np.full((4, len(_STATISTICS)), np.nan)
         if usable:
             observed, drawn = _statistics(floods.value[index]), _statistics(replicates[:, index])
-            summary = np.vstack([observed, np.nanquantile(drawn, [0.05, 0.95], axis=0), (drawn >= observed).mean(axis=0)])
+            summary = np.vstack(
+                [observed, np.nanquantile(drawn, [0.05, 0.95], axis=0), (drawn >= observed).mean(axis=0)]
+            )
         rows += [(site, name, *values) for name, values in zip(_STATISTICS, summary.T, strict=True)]
     return pd.DataFrame(rows, columns=["site", "statistic", "observed", "lower", "upper", "p_value"])

@@ -4,14 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bayesflood.inference.covariance import (
-    DENSE_UP_TO,
-    add_diagonal,
-    cholesky,
-    neighbour_blocks,
-    spread_out,
-    whiten,
-)
+from bayesflood.inference.covariance import DENSE_UP_TO, add_diagonal, cholesky, neighbour_blocks, spread_out, whiten
 from bayesflood.inference.fields import Field, Kernel
 
 JOINT_UP_TO = 200

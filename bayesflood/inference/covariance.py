@@ -21,7 +21,9 @@ _BLOCK = 160
 
 def cholesky(matrix: np.ndarray) -> np.ndarray:
     """The lower factor of a symmetric matrix, of which the upper triangle is read and overwritten."""
-    factor, info = (lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf)(matrix.T, lower=True, overwrite_a=True)
+    factor, info = (lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf)(
+        matrix.T, lower=True, overwrite_a=True
+    )
     if info:
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
     return factor
@@ -84,7 +86,8 @@ class DenseCovariance:
         sensitivity = np.triu(np.outer(weights, weights) - inverse)
         np.einsum("ii->i", sensitivity)[...] /= 2
         totals = [
-            np.vdot(sensitivity, self._kernel(row)) + sensitivity.trace() * self.field.noise_variance(row) for row in nearby
+            np.vdot(sensitivity, self._kernel(row)) + sensitivity.trace() * self.field.noise_variance(row)
+            for row in nearby
         ]
         return np.array(totals) - np.vdot(sensitivity, kernel) - sensitivity.trace() * self.field.noise_variance(theta)
 
@@ -146,7 +149,9 @@ class SinglePrecisionCovariance(DenseCovariance):
             return super().inverse_and_draws(theta, noise, count, rng)
         kernel = add_diagonal(self._single(theta), own)
         draws = cholesky(kernel.copy()) @ rng.standard_normal((len(self.field), count)).astype(np.float32)
-        return _SinglePrecisionInverse(_inverse(cholesky(add_diagonal(kernel, noise))), self._columns), draws.astype(float)
+        return _SinglePrecisionInverse(_inverse(cholesky(add_diagonal(kernel, noise))), self._columns), draws.astype(
+            float
+        )
 
 
 class _WoodburyInverse:
@@ -220,7 +225,9 @@ class LowRankCovariance:
         return -0.5 * float(total - explained @ explained)
 
     def slopes(self, theta: np.ndarray, nearby: np.ndarray, noise: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        return np.array([self.log_evidence(row, noise, residual) for row in nearby]) - self.log_evidence(theta, noise, residual)
+        return np.array([self.log_evidence(row, noise, residual) for row in nearby]) - self.log_evidence(
+            theta, noise, residual
+        )
 
     def _inverse(self, parts: list[tuple[np.ndarray, np.ndarray]], noise: np.ndarray) -> Inverse:
         factors, whitened, capacitance = self._factors(parts, noise)

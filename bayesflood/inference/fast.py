@@ -127,7 +127,12 @@ def _sample_hyperparameters(
 
 
 def _sample_fields(
-    propagation: Propagation, thetas: list[np.ndarray], factors: SiteFactors, repeats: int, seed: int, executor: Executor
+    propagation: Propagation,
+    thetas: list[np.ndarray],
+    factors: SiteFactors,
+    repeats: int,
+    seed: int,
+    executor: Executor,
 ) -> Batch:
     covariances, states, sites = propagation.covariances, len(thetas[0]), len(factors.shift)
     size = max(1, min(_MATRIX_ENTRIES_AT_ONCE // sites**2, 200))

@@ -130,7 +130,9 @@ class TriangularKernel:
     def __init__(self, field: Field, dtype: type = np.float64) -> None:
         self._size, self._dtype = len(field), dtype
         starts = range(0, len(field), _STRIP)
-        self._strips = [(i, Kernel(field.take(slice(i, i + _STRIP)), field.take(slice(i, None)), dtype)) for i in starts]
+        self._strips = [
+            (i, Kernel(field.take(slice(i, i + _STRIP)), field.take(slice(i, None)), dtype)) for i in starts
+        ]
 
     def __call__(self, theta: np.ndarray) -> np.ndarray:
         if len(self._strips) == 1:

@@ -128,7 +128,10 @@ def latent_field(
     if covariance.ndim == 2:
         variable, transform = _FieldRV(start=point)(mean, covariance), Whitening(guess, guess_sd)
     else:
-        variable, transform = _IndependentFieldRV(start=point)(mean, pt.sqrt(covariance)), IndependentWhitening(guess, guess_sd)
+        variable, transform = (
+            _IndependentFieldRV(start=point)(mean, pt.sqrt(covariance)),
+            IndependentWhitening(guess, guess_sd),
+        )
     return pm.modelcontext(None).register_rv(variable, name, dims=dims and (dims,), default_transform=transform)
 
 

@@ -63,7 +63,9 @@ def find_mode(target: Target, start: np.ndarray, precision: np.ndarray) -> tuple
         previous, gradient = gradient, target.gradient(point)
         change, pushed = previous - gradient, precision @ step
         if change @ step > 1e-10:
-            precision = precision + np.outer(change, change) / (change @ step) - np.outer(pushed, pushed) / (step @ pushed)
+            precision = (
+                precision + np.outer(change, change) / (change @ step) - np.outer(pushed, pushed) / (step @ pushed)
+            )
     return point, precision
 
 
@@ -125,7 +127,7 @@ class AdaptiveSampler:
         points = self.proposal.draw(count, rng)
         values = target(points)
         self._history.append((self.proposal, count))
-        self._points, self._log_target = np.vstack([self._points, points]), np.append(self._log_target, values)
+        self._points, self._log_target = (np.vstack([self._points, points]), np.append(self._log_target, values))
         return points, values - self.proposal.logpdf(points)
 
     def _weights(self) -> np.ndarray:
@@ -167,7 +169,13 @@ class AdaptiveSampler:
 
 
 def metropolis(
-    sampler: AdaptiveSampler, target: Target, chains: int, length: int, thin: int, enough: float, rng: np.random.Generator
+    sampler: AdaptiveSampler,
+    target: Target,
+    chains: int,
+    length: int,
+    thin: int,
+    enough: float,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """Independence Metropolis chains (chain, length, score), rerun with a better proposal if they stick.
 

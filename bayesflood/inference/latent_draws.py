@@ -47,7 +47,10 @@ def draw_fields(
     for covariance, theta, field_noise in zip(covariances, thetas, noise, strict=True):
         solve, residuals = _prepare(covariance, theta, field_noise, repeats, rng)
         field = covariance.field
-        coefs.append(field.coef_mean[:, None] + field.coef_sd[:, None] * rng.standard_normal((states, field.coef_sd.size, repeats)))
+        coefs.append(
+            field.coef_mean[:, None]
+            + field.coef_sd[:, None] * rng.standard_normal((states, field.coef_sd.size, repeats))
+        )
         prior.append(field.design @ coefs[-1] + residuals)
         solvers.append(solve)
 

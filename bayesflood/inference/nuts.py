@@ -76,11 +76,16 @@ def sample(
     return posterior, statistics.assign_attrs(target_accept=target, tuning_steps=tune)
 
 
-def keep_accepted(posterior: xr.Dataset, statistics: xr.Dataset, accepted: np.ndarray, draws: int) -> tuple[xr.Dataset, xr.Dataset]:
+def keep_accepted(
+    posterior: xr.Dataset, statistics: xr.Dataset, accepted: np.ndarray, draws: int
+) -> tuple[xr.Dataset, xr.Dataset]:
     """The first ``draws`` accepted draws of each chain. A divergence among the others passes to the next one kept."""
     kept = np.array([np.flatnonzero(chain)[:draws] for chain in accepted])
     so_far = np.take_along_axis(statistics["diverging"].to_numpy().cumsum(axis=1), kept, axis=1)
-    index = {"chain": xr.DataArray(np.arange(len(kept)), dims="chain"), "draw": xr.DataArray(kept, dims=("chain", "draw"))}
+    index = {
+        "chain": xr.DataArray(np.arange(len(kept)), dims="chain"),
+        "draw": xr.DataArray(kept, dims=("chain", "draw")),
+    }
     posterior, statistics = (
         data.drop_vars(["chain", "draw"]).isel(index).assign_coords(chain=np.arange(len(kept)), draw=np.arange(draws))
         for data in (posterior, statistics)

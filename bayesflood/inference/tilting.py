@@ -54,7 +54,9 @@ def tilt(loglik: SiteLoglik, cavity_mean: np.ndarray, cavity_variance: np.ndarra
     for _ in range(_MOST_MOVES):
         factor = np.linalg.cholesky(result.covariance[active])
         points = result.mean[active, :, None] + factor @ nodes.T
-        log_cavity = -0.5 * ((points - cavity_mean[active, :, None]) ** 2 / cavity_variance[active, :, None]).sum(axis=1)
+        log_cavity = -0.5 * ((points - cavity_mean[active, :, None]) ** 2 / cavity_variance[active, :, None]).sum(
+            axis=1
+        )
         log_mass = np.nan_to_num(loglik(active, points.swapaxes(0, 1)), nan=-1e300, neginf=-1e300)
         log_mass += log_cavity + log_weights
         mass = np.exp(log_mass - log_mass.max(axis=1, keepdims=True))

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflood.errors import BayesfloodWarning, ModelError, named_sites
+from bayesflood.errors import BayesfloodWarning, ModelError, named_sites, some, unknown
 from bayesflood.results._curves import Curves, predictive_quantile
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+    from bayesflood.data import Record
+
+Index = slice | np.ndarray
 _SITES_AT_ONCE = 32
 
 
@@ -56,7 +59,32 @@ class FloodPosterior(ABC):
         """The site ids, in the order of every result."""
 
     @abstractmethod
-    def _curves(self, sites: slice) -> Curves: ...
+    def _curves(self, sites: Index) -> Curves: ...
+
+    def _record(self, site: str) -> Record | None:
+        """The floods behind a site's posterior, if it has any."""
+        return None
+
+    def select(self, sites: str | Iterable[str]) -> FloodPosterior:
+        """The same posterior at these sites alone, which is quicker to summarise."""
+        wanted = [str(site) for site in ([sites] if isinstance(sites, str) else sites)]
+        position = {site: i for i, site in enumerate(self.sites)}
+        if strangers := [site for site in wanted if site not in position]:
+            raise ModelError(unknown("site", strangers[0], self.sites))
+        if not wanted:
+            raise ModelError("No site was selected. Name at least one.")
+        return _Selection(self, np.array([position[site] for site in dict.fromkeys(wanted)]))
+
+    def _one_site(self, site: str | None) -> FloodPosterior:
+        if site is None and len(self.sites) > 1:
+            raise ModelError(f"There are {len(self.sites)} sites ({some(self.sites)}). Choose one with site=.")
+        return self if site is None else self.select(str(site))
+
+    def _summary(self) -> list[str]:
+        return [f"<{type(self).__name__.lstrip('_')}: {named_sites(self.sites)}>"]
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._summary(), *(f"  {type(note).__name__}: {note}" for note in self.warnings)])
 
     def _chunks(self) -> Iterator[tuple[slice, Curves]]:
         for start in range(0, len(self.sites), _SITES_AT_ONCE):
@@ -157,3 +185,20 @@ class FloodPosterior(ABC):
         table = pd.DataFrame(values.reshape(-1, len(columns)), index=index, columns=columns).reset_index()
         table.attrs = {"unit": self.unit, "prob": prob}
         return table
+
+
+class _Selection(FloodPosterior):
+    def __init__(self, whole: FloodPosterior, index: np.ndarray) -> None:
+        self._whole, self._index = whole, index
+        self.unit, self.warnings = whole.unit, whole.warnings
+
+    @property
+    def sites(self) -> list[str]:
+        every = self._whole.sites
+        return [every[i] for i in self._index]
+
+    def _curves(self, sites: Index) -> Curves:
+        return self._whole._curves(self._index[sites])
+
+    def _record(self, site: str) -> Record | None:
+        return self._whole._record(site)

@@ -10,9 +10,9 @@ import xarray as xr
 
 from bayesflood._arviz import to_idata
 from bayesflood.distributions import Family
-from bayesflood.errors import BayesfloodWarning
+from bayesflood.errors import BayesfloodWarning, named_sites
 from bayesflood.results._curves import FamilyCurves
-from bayesflood.results._posterior import FloodPosterior
+from bayesflood.results._posterior import FloodPosterior, Index
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,11 +33,10 @@ class Prediction(FloodPosterior):
         """The distribution's parameters at each site, for ArviZ."""
         return to_idata({"posterior": self._parameters})
 
-    def _curves(self, sites: slice) -> FamilyCurves:
+    def _curves(self, sites: Index) -> FamilyCurves:
         values = (self._parameters[name].to_numpy()[..., sites] for name in self._family.parameters)
         return FamilyCurves(self._family, tuple(values))
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         draws = self._parameters.sizes["chain"] * self._parameters.sizes["draw"]
-        head = f"<Prediction: {self._family.name} at {len(self.sites)} sites, {draws} draws>"
-        return "\n".join([head, *(f"  {type(note).__name__}: {note}" for note in self.warnings)])
+        return [f"<Prediction: {self._family.name} at {named_sites(self.sites)}, {draws} draws>"]

@@ -39,7 +39,11 @@ def write(path: PathLike, saved: Saved) -> None:
     tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **saved.groups})
     # Checksums turn a damaged block of draws into an error instead of a wrong flood.
     encoding = {
-        f"/{name}": {key: {"fletcher32": True} for key, v in group.data_vars.items() if v.dtype.kind in "fi" and v.size and v.ndim}
+        f"/{name}": {
+            key: {"fletcher32": True}
+            for key, v in group.data_vars.items()
+            if v.dtype.kind in "fi" and v.size and v.ndim
+        }
         for name, group in saved.groups.items()
     }
     with atomic_path(path) as scratch:
@@ -86,7 +90,9 @@ def warnings_from_json(entries: Iterable[Mapping[str, Any]]) -> tuple[Bayesflood
 
 def network_to_groups(network: Network) -> dict[str, xr.Dataset]:
     groups = {name: frame_to_dataset(getattr(network, name)) for name in _NETWORK_TABLES}
-    groups["maxima"].attrs["network"] = json.dumps({"unit": network.unit, "warnings": warnings_to_json(network.warnings)})
+    groups["maxima"].attrs["network"] = json.dumps(
+        {"unit": network.unit, "warnings": warnings_to_json(network.warnings)}
+    )
     return groups
 
 

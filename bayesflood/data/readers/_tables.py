@@ -92,7 +92,12 @@ def _header_row(rows: list[list[str]], headings: dict[str, str], needed: Collect
 
 
 def _read_table(
-    path: PathLike, headings: dict[str, str], needed: Collection[str], decimal: str | None, *, other_columns_numeric: bool
+    path: PathLike,
+    headings: dict[str, str],
+    needed: Collection[str],
+    decimal: str | None,
+    *,
+    other_columns_numeric: bool,
 ) -> pd.DataFrame:
     source = str(path)
     lines, rows, delimiter = split_rows(read_text(path), source)

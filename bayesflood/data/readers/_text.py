@@ -14,7 +14,11 @@ from bayesflood.errors import FileError
 
 LARGEST_TEXT_BYTES = 1_000_000_000
 _DELIMITERS = ["\t", ";", ",", "|"]
-_NOT_TEXT = {b"PK\x03\x04": "a zip archive or spreadsheet", b"\x89HDF": "NetCDF or HDF5", b"\xd0\xcf": "an old Excel file"}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a zip archive or spreadsheet",
+    b"\x89HDF": "NetCDF or HDF5",
+    b"\xd0\xcf": "an old Excel file",
+}
 
 
 def read_text(path: PathLike) -> str:

@@ -1,0 +1,3 @@
+from bayesflood.cli import main
+
+raise SystemExit(main())

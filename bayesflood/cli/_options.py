@@ -1,0 +1,27 @@
+"""Options that several commands share."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+USUAL_PERIODS = [2.0, 10.0, 50.0, 100.0]
+
+Maxima = Annotated[Path, Argument(help="Annual maxima: a table with site, year and value.")]
+SavedFit = Annotated[Path, Argument(help="A saved fit.")]
+Sites = Annotated[Path | None, Option(help="A table with site, coordinates and descriptors.")]
+Thresholds = Annotated[Path | None, Option(help="Perception thresholds: site, first_year, last_year, threshold.")]
+NewSites = Annotated[Path | None, Option("--at", help="Ungauged sites: site, coordinates and descriptors.")]
+Unit = Annotated[str | None, Option(help="The unit of flow.")]
+Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ',', where a file leaves it open.")]
+Seed = Annotated[int | None, Option(help="Repeat an earlier run.")]
+Periods = Annotated[
+    list[float] | None,
+    Option("-T", "--return-period", help="A return period in years; repeat it. [default: 2, 10, 50, 100]"),
+]
+Prob = Annotated[float, Option(help="The probability between lower and upper.")]
+AtMeanParameters = Annotated[
+    bool, Option("--at-mean-parameters", help="Add the quantile at the posterior-mean parameters.")
+]

@@ -1,0 +1,36 @@
+"""Tables to standard output, and messages to standard error."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from bayesflood._files import check_writable, csv_text
+from bayesflood.errors import FileError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def show(table: pd.DataFrame) -> None:
+    """Aligned columns on a terminal, and CSV in a pipe."""
+    if sys.stdout.isatty():
+        print(table.to_string(index=False, float_format=_readable, na_rep=""))
+    else:
+        sys.stdout.write(csv_text(table))
+
+
+def _readable(number: float) -> str:
+    return f"{number:,.0f}" if 1000 <= abs(number) < 1e12 else f"{number:.4g}"
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def check_destination(out: Path, *inputs: Path | None) -> None:
+    """Refuse, before the work, a destination that cannot be written or that is one of the inputs."""
+    target = check_writable(out)
+    if target.exists() and any(path and path.exists() and path.samefile(target) for path in inputs):
+        raise FileError(f"{out} is also an input, and would be overwritten. Choose another name.")

@@ -1,0 +1,83 @@
+"""The commands ``fit`` and ``levels``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from bayesflood.cli import _options as options
+from bayesflood.cli._output import check_destination, show, tell
+from bayesflood.errors import ModelError
+
+if TYPE_CHECKING:
+    from bayesflood.results import FloodPosterior
+
+
+def fit(
+    maxima: options.Maxima,
+    out: Annotated[Path, Option(help="Where to save the fit (NetCDF).")],
+    sites: options.Sites = None,
+    thresholds: options.Thresholds = None,
+    family: Annotated[str, Option(help="gev, lp3, gumbel or lognormal.")] = "gev",
+    location: Annotated[str, Option(help="Formula for the log index flood, such as 'log(area)'.")] = "1",
+    scale: Annotated[str, Option(help="Formula for the log relative spread.")] = "1",
+    shape: Annotated[str, Option(help="Formula for the shape.")] = "1",
+    copula: Annotated[bool, Option("--copula", help="Join the sites within a year. Needs NUTS.")] = False,
+    engine: Annotated[str, Option(help="auto, fast or nuts.")] = "auto",
+    draws: Annotated[int, Option(help="Draws in each of four chains.")] = 1000,
+    seed: options.Seed = None,
+    drop_incomplete: Annotated[
+        bool, Option("--drop-incomplete", help="Leave out, and name, the sites that lack a descriptor.")
+    ] = False,
+    unit: options.Unit = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Fit a regional model to a network, and save it."""
+    from bayesflood.data import read
+    from bayesflood.hierarchical import RegionalModel
+
+    check_destination(out, maxima, sites, thresholds)
+    model = RegionalModel(family, location=location, scale=scale, shape=shape, copula=copula)
+    if sites is None and (needed := model.required_columns()):
+        raise ModelError(f"The formulas use {', '.join(needed)}. Give a table of them with --sites.")
+    network = read(maxima, sites, thresholds=thresholds, unit=unit, decimal=decimal)
+    if drop_incomplete:
+        network = network.dropna(model.required_columns(network.sites))
+    result = model.fit(network, engine=engine, seed=seed, draws=draws)
+    result.save(out)
+    tell("\n".join([*result._summary(), f"Saved {out}."]))
+
+
+def levels(
+    fit: options.SavedFit,
+    at: options.NewSites = None,
+    return_period: options.Periods = None,
+    prob: options.Prob = 0.9,
+    at_mean_parameters: options.AtMeanParameters = False,
+    seed: options.Seed = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Print design floods at the gauges of a saved fit, or at ungauged sites."""
+    posterior = open_posterior(fit, at, seed, decimal)
+    show(posterior.table(return_period or options.USUAL_PERIODS, prob, at_mean_parameters=at_mean_parameters))
+    if posterior.unit:
+        tell(f"Flows are in {posterior.unit}.")
+
+
+def open_posterior(fit: Path, at: Path | None, seed: int | None, decimal: str | None) -> FloodPosterior:
+    """A saved fit, or its prediction at the sites of a file."""
+    from bayesflood.data.readers import read_sites
+    from bayesflood.hierarchical import RegionalFit
+    from bayesflood.loading import load
+    from bayesflood.results import FloodPosterior
+
+    result = load(fit)
+    if not isinstance(result, FloodPosterior):
+        raise ModelError(f"{fit} holds a {type(result).__name__}, which has no flood posterior. Give a saved fit.")
+    if at is None:
+        return result
+    if not isinstance(result, RegionalFit):
+        raise ModelError(f"{fit} is not a regional fit, so it cannot predict at new sites. Leave out --at.")
+    return result.predict(read_sites(at, decimal), seed=seed)
