@@ -76,7 +76,9 @@ def main() -> None:
         for family in ("gev", "lp3"):
             shares = ranks(family, engine, replicates)
             for sites, part in (("gauged", shares[:, :GAUGES]), ("held out", shares[:, GAUGES:])):
-                rows.append({"engine": engine, "family": family, "networks": replicates, "sites": sites} | summarise(part))
+                rows.append(
+                    {"engine": engine, "family": family, "networks": replicates, "sites": sites} | summarise(part)
+                )
     common.record(
         "calibration",
         "Simulation-based calibration",

@@ -11,7 +11,7 @@ import bayesflood as bf
 from bayesflood.hierarchical._formula import parse
 from benchmarks import common
 
-FOLDS, PERIODS = 5, [2, 100]
+FOLDS, SPLITS, PERIODS = 5, 4, [2, 100]
 SHORT, LONG = 10, 35
 
 
@@ -26,10 +26,10 @@ def rmse(estimate: pd.DataFrame | np.ndarray, target: pd.DataFrame) -> np.ndarra
     return np.sqrt(((target - estimate) ** 2).mean()).to_numpy()
 
 
-def ungauged(name: str, formula: str, shortest: int) -> dict[str, object]:
+def ungauged(name: str, formula: str, shortest: int = 0, split: int = 0) -> dict[str, object]:
     network = common.network(name)
     network = network.select(network.record_lengths.index[network.record_lengths >= shortest])
-    target, fold = at_site(network), np.random.default_rng(0).permutation(len(network)) % FOLDS
+    target, fold = at_site(network), np.random.default_rng(split).permutation(len(network)) % FOLDS
     design = np.column_stack([np.ones(len(network)), parse(formula).evaluate(network.sites)])
     regression = np.empty(target.shape)
     for held_out in (fold == number for number in range(FOLDS)):
@@ -65,13 +65,12 @@ def short_records(name: str) -> dict[str, object]:
 
 
 def main() -> None:
-    cases = [
-        ("uk_feh1000", common.FORMULAS["uk_feh1000"], 20),
-        ("atlantic", common.FORMULAS["atlantic"], 0),
-        ("atlantic", common.FORMULAS["atlantic"] + " + log(wb)", 0),
-    ]
+    uk, atlantic = common.FORMULAS["uk_feh1000"], common.FORMULAS["atlantic"]
+    formulas = [atlantic, f"{atlantic} + log(wb)", f"{atlantic} + log(wb) + log(elev) + log(slope) + stream"]
     with warnings.catch_warnings(action="ignore"):
-        held_out = pd.DataFrame([ungauged(*case) for case in cases])
+        rows = [ungauged("uk_feh1000", uk, 20)]
+        rows += [ungauged("atlantic", formula, split=split) for formula in formulas for split in range(SPLITS)]
+        held_out = pd.DataFrame(rows).groupby(["network", "terms", "sites"], sort=False).mean().reset_index()
         shortened = pd.DataFrame([short_records(name) for name in ("uk_feh1000", "atlantic")])
     common.record(
         "skill",
@@ -81,7 +80,8 @@ def main() -> None:
         "folds. The last two columns count held-out annual maxima above the `predictive` flood. Targets on the UK sites "
         "with 20 years or more: gains of 15 % (Q2) and 12 % (Q100), and exceedances of 8 to 12 % and 0.6 to 1.6 %.",
         held_out,
-        "Formulas: " + "; ".join(f"`{formula}`" for _, formula, _ in cases) + ".",
+        f"With 45 sites the scores depend on the folds, so the atlantic rows are means over {SPLITS} random splits. "
+        "Formulas: " + "; ".join(f"`{formula}`" for formula in [uk, *formulas]) + ".",
         f"Every record of {LONG} years or more was cut to its last {SHORT}. Scores are the RMSE of log Q against the "
         "estimate from the years that were removed.",
         shortened,

@@ -87,13 +87,13 @@ def _weighted_quantiles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def judge(diagnostics: xr.Dataset, unsettled: np.ndarray) -> list[BayesfloodWarning]:
     shift, width = np.abs(diagnostics["median_shift"]), np.abs(diagnostics["width_ratio"] - 1)
     sound = (shift <= _LARGEST_SHIFT) & (width <= _LARGEST_WIDTH_ERROR) & (diagnostics["repaired"] <= _MOST_REPAIRED)
-    doubtful = ~(sound & (diagnostics["efficiency"] >= _LEAST_EFFICIENCY)).to_numpy() | unsettled
+    doubtful = ~np.asarray(sound & (diagnostics["efficiency"] >= _LEAST_EFFICIENCY)) | unsettled
     if not doubtful.any():
         return []
     sites = diagnostics["site"].to_numpy()[doubtful]
     message = (
         f"The fast engine failed its check at {named_sites(sites)}: against the exact likelihood, the median of "
-        f"Q{CHECKED_PERIOD} is off by up to {shift[doubtful].max():.2f} SD and its interval by {width[doubtful].max():.0%}. "
-        "See fit.diagnostics. Use engine='nuts', on the nearby sites alone if the network is large."
+        f"Q{CHECKED_PERIOD} is off by up to {shift[doubtful].max():.2f} SD and its interval by "
+        f"{width[doubtful].max():.0%}. See fit.diagnostics. Use engine='nuts', on nearby sites if the network is large."
     )
     return [ApproximationWarning(message, sites)]

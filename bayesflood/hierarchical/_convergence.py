@@ -86,8 +86,8 @@ def judge_nuts(diagnostics: xr.Dataset, statistics: xr.Dataset) -> list[Bayesflo
     diverging = statistics["diverging"].to_numpy()
     if diverging.mean() > DIVERGENCES_TOLERATED:
         message = (
-            f"{diverging.sum()} of {diverging.size} draws diverged at target_accept={statistics.attrs['target_accept']}, "
-            "so the tails may be wrong. Raise target_accept, check for outliers, or try the other family."
+            f"{diverging.sum()} of {diverging.size} draws diverged, so the tails may be wrong. Raise target_accept "
+            f"above {statistics.attrs['target_accept']}, check for outliers, or try the other family."
         )
         notes.append(ConvergenceWarning(message))
     return notes

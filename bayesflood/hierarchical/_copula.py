@@ -78,7 +78,9 @@ class Copula:
         from pytensor.tensor.linalg import cholesky, solve_triangular
 
         priors = self._layout.priors
-        variables = {name: priors[name]._declare(name) for name in ("copula_share", "copula_range") if name in priors}
+        variables: dict[str, Tensor] = {
+            name: priors[name]._declare(name) for name in ("copula_share", "copula_range") if name in priors
+        }
         if self._censored.size:
             pm.modelcontext(None).add_coord("censored_observation", self._censored)
             variables["copula_position"] = pm.Uniform("copula_position", 0, 1, dims="censored_observation")

@@ -118,7 +118,7 @@ class RegionalFit(FloodPosterior):
         if self._draw_count * len(self._layout.floods) <= _MOST_POINTWISE_ENTRIES:
             groups["log_likelihood"] = _predictive.log_likelihood(self._layout, self._posterior)
         else:
-            message = "idata has no log_likelihood, which would pass 1 GB. posterior_predictive(draws=...) has it for fewer draws."
+            message = "idata has no log_likelihood, which would pass 1 GB. posterior_predictive(draws=...) has one."
             emit([DataWarning(message)])
         return to_idata(groups)
 
@@ -187,7 +187,10 @@ class RegionalFit(FloodPosterior):
             latent = latent.sel(site=table["site"].tolist())
         notes = _predict.extrapolation(self._layout, table)
         if reused := sorted(set(table["site"]) & set(self._layout.gauges["site"])):
-            message = f"The fit has floods at {named_sites(reused)}, but predict treats every site as ungauged. For a gauge, use fit.table."
+            message = (
+                f"The fit has floods at {named_sites(reused)}, but predict treats every site as ungauged. "
+                "For a gauge, use fit.table."
+            )
             notes.append(DataWarning(message, reused))
         emit(notes)
         natural = _labels.natural_parameters(self._layout, latent)
@@ -259,5 +262,5 @@ class RegionalFit(FloodPosterior):
         return [
             f"<RegionalFit: {self.model!r} at {len(self.sites)} sites>",
             f"  {self._draw_count} draws by the {self.engine} engine, seed {self.seed}",
-            f"  Q100: R-hat at most {checks['r_hat'].max():.3f}, at least {checks['ess_bulk'].min():.0f} effective draws",
+            f"  Q100: R-hat at most {checks['r_hat'].max():.3f}, ESS at least {checks['ess_bulk'].min():.0f}",
         ]

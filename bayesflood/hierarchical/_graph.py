@@ -88,11 +88,11 @@ def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -
         by_site = layout.link.natural(*latent)
         natural = [values[floods.site] for values in by_site]
         if soft_edge:
-            known = [
+            at_most, at_least = [
                 pt.where(np.isnan(floods.value), np.nan_to_num(b), data["flow_data"]) for b in floods.known_bounds()
             ]
             natural[0], penalty = soften(
-                layout.link.family, by_site, floods.site, *known, pm.Data("edge_margins", SOFT)
+                layout.link.family, by_site, floods.site, at_most, at_least, pm.Data("edge_margins", SOFT)
             )
             pm.Potential("soft_edge", penalty.sum())
             pm.Deterministic("edge_penalty", penalty.sum())

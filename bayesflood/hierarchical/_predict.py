@@ -66,11 +66,15 @@ def extrapolation(layout: Layout, sites: pd.DataFrame) -> list[BayesfloodWarning
         if beyond.any():
             worst = np.maximum(known.min() - values, values - known.max()).argmax()
             details.append(
-                f"{column} is {values[worst]:.4g} at {ids[worst]}, and {known.min():.4g} to {known.max():.4g} at the gauges"
+                f"{column} is {values[worst]:.4g} at {ids[worst]}, "
+                f"and {known.min():.4g} to {known.max():.4g} at the gauges"
             )
             outside |= beyond
     if outside.any():
-        message = f"Extrapolating at {named_sites(ids[outside])}: {some(details, 3)}. The intervals assume that the regression holds there."
+        message = (
+            f"Extrapolating at {named_sites(ids[outside])}: {some(details, 3)}. "
+            "The intervals assume that the regression holds there."
+        )
         notes.append(ExtrapolationWarning(message, ids[outside]))
 
     known, values = (

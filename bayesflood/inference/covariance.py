@@ -19,11 +19,13 @@ _KNOTS = 256
 _BLOCK = 160
 
 
-def cholesky(matrix: np.ndarray) -> np.ndarray:
-    """The lower factor of a symmetric matrix, of which the upper triangle is read and overwritten."""
-    factor, info = (lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf)(
-        matrix.T, lower=True, overwrite_a=True
-    )
+def cholesky(matrix: np.ndarray, *, clean: bool = True) -> np.ndarray:
+    """The lower factor of a symmetric matrix, of which the upper triangle is read and overwritten.
+
+    Unless ``clean``, the factor's other triangle is left as it was, which suits a triangular solve.
+    """
+    factorise = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
+    factor, info = factorise(matrix.T, lower=True, overwrite_a=True, clean=clean)
     if info:
         raise np.linalg.LinAlgError("a covariance matrix is not positive definite")
     return factor
@@ -136,7 +138,7 @@ class SinglePrecisionCovariance(DenseCovariance):
         diagonal = noise + self.field.noise_variance(theta)
         if not self._is_safe(theta, diagonal):
             return super().log_evidence(theta, noise, residual)
-        factor = cholesky(add_diagonal(self._single(theta), diagonal))
+        factor = cholesky(add_diagonal(self._single(theta), diagonal), clean=False)
         white = whiten(factor, np.column_stack([self._columns, residual]).astype(np.float32)).astype(float)
         bordered = cholesky(add_diagonal(white.T @ white, 1.0))
         return -0.5 * float(bordered[-1, -1] ** 2 - 1 + _log_determinant(bordered[:-1, :-1]) + _log_determinant(factor))

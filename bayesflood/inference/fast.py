@@ -26,21 +26,19 @@ class Effort:
 
     repeats: int
     """Draws of the fields for each state of the hyperparameters."""
-    thin: int
-    """Proposals for each state that is kept."""
     learning: int
-    """Proposals in each round of adaptation."""
+    """Proposals per hyperparameter in each round of adaptation."""
     cavity_points: int
 
     @classmethod
     def of(cls, sites: int) -> Effort:
         if sites <= 120:
-            return cls(repeats=4, thin=2, learning=300, cavity_points=24)
+            return cls(repeats=4, learning=45, cavity_points=24)
         if sites <= 300:
-            return cls(repeats=10, thin=2, learning=200, cavity_points=12)
+            return cls(repeats=10, learning=30, cavity_points=12)
         if sites <= DENSE_UP_TO:
-            return cls(repeats=40, thin=6, learning=100, cavity_points=6)
-        return cls(repeats=50, thin=3, learning=40, cavity_points=3)
+            return cls(repeats=40, learning=12, cavity_points=6)
+        return cls(repeats=50, learning=8, cavity_points=3)
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,7 @@ def sample(
         factors = propagation.site_factors()
 
     chain_tasks = [
-        (propagation.target(k), proposal, chains, length, effort, stream(seed, _SAMPLE, k))
+        (propagation.target(k), proposal, chains, length, stream(seed, _SAMPLE, k))
         for k, (proposal, _) in enumerate(learned)
     ]
     thetas = list(run_tasks(_sample_hyperparameters, chain_tasks, executor, "Sampling the hyperparameters"))
@@ -112,17 +110,17 @@ def _learn(
         return None, np.empty((1, 0))
     sampler = AdaptiveSampler(mode, laplace_covariance(target, mode, curvature))
     for _ in range(3):
-        sampler.explore(target, effort.learning, rng)
+        sampler.explore(target, effort.learning * mode.size, rng)
         sampler.adapt(rng)
     return sampler, sampler.resample(effort.cavity_points, rng)
 
 
 def _sample_hyperparameters(
-    target: Target, sampler: AdaptiveSampler | None, chains: int, length: int, effort: Effort, rng: np.random.Generator
+    target: Target, sampler: AdaptiveSampler | None, chains: int, length: int, rng: np.random.Generator
 ) -> np.ndarray:
     if sampler is None:
         return np.empty((chains * length, 0))
-    scores = metropolis(sampler, target, chains, length, effort.thin, 0.25 * chains * length, rng)
+    scores = metropolis(sampler, target, chains, length, rng)
     return target.covariance.field.theta(scores.reshape(chains * length, -1))
 
 

@@ -16,6 +16,7 @@ from bayesflood.inference.diagnostics import rhat_and_ess
 _DEGREES = 7.0
 _POINTS_PER_COMPONENT_AND_AXIS = 12
 _MOST_COMPONENTS = 6
+_MOST_THINNING, _LEAST_MOVES, _LEAST_EFFECTIVE = 10, 0.7, 0.25
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,8 @@ def find_mode(target: Target, start: np.ndarray, precision: np.ndarray) -> tuple
 def laplace_covariance(target: Target, mode: np.ndarray, precision: np.ndarray) -> np.ndarray:
     """Curvature from differences about one posterior SD apart, and never much wider than the prior."""
     sizes, axes = np.linalg.eigh(precision)
-    steps = (axes / np.sqrt(np.maximum(sizes, 1.0))).T * 0.5
+    # The symmetric root, since rounding can turn the axes themselves where two sizes are equal.
+    steps = (axes / np.sqrt(np.maximum(sizes, 1.0))) @ axes.T * 0.5
     first, second = np.triu_indices(mode.size, 1)
     centre = target(mode[None])[0]
     up, down = target(mode + steps), target(mode - steps)
@@ -169,34 +171,32 @@ class AdaptiveSampler:
 
 
 def metropolis(
-    sampler: AdaptiveSampler,
-    target: Target,
-    chains: int,
-    length: int,
-    thin: int,
-    enough: float,
-    rng: np.random.Generator,
+    sampler: AdaptiveSampler, target: Target, chains: int, length: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Independence Metropolis chains (chain, length, score), rerun with a better proposal if they stick.
+    """Independence Metropolis chains (chain, length, score), run on and thinned until they mix well enough.
 
     A rejected proposal repeats the state in place, so that an effective sample size sees the repeats.
     """
-    for attempt in range(3):
-        starts = sampler.resample(chains, rng)
-        points, log_weights = sampler.explore(target, chains * length * thin, rng)
-        points = np.vstack([points, starts])
-        log_weights = np.append(log_weights, target(starts) - sampler.proposal.logpdf(starts)).tolist()
-        hurdles = np.log(rng.random(len(points))).tolist()
-        visited = []
-        for chain in range(chains):
-            current = len(points) - chains + chain
-            for proposed in range(chain * length * thin, (chain + 1) * length * thin):
-                if log_weights[proposed] - log_weights[current] > hurdles[proposed]:
-                    current = proposed
-                visited.append(current)
-        states = points[np.reshape(visited, (chains, length, thin))[..., -1]]
-        if attempt == 2 or not np.nanmin(rhat_and_ess(states)[1], initial=np.inf) < enough:
+    current = sampler.resample(chains, rng)
+    current_weights = target(current) - sampler.proposal.logpdf(current)
+    visited = []
+    for thin in range(1, _MOST_THINNING + 1):
+        points, log_weights = sampler.explore(target, chains * length, rng)
+        hurdles = np.log(rng.random((length, chains)))
+        for proposed, weights, hurdle in zip(
+            points.reshape(length, chains, -1), log_weights.reshape(length, chains), hurdles, strict=True
+        ):
+            accepted = weights - current_weights > hurdle
+            current = np.where(accepted[:, None], proposed, current)
+            current_weights = np.where(accepted, weights, current_weights)
+            visited.append(current)
+        states = np.stack(visited[thin - 1 :: thin], axis=1)
+        # A state that the chain has not left counts for nothing, whatever a noisy ESS of few states says.
+        moved = np.any(states[:, 1:] != states[:, :-1], axis=2).sum() / max(chains * (length - 1), 1)
+        effective = np.nanmin(rhat_and_ess(states)[1], initial=np.inf)
+        if length == 1 or (moved >= _LEAST_MOVES and effective >= _LEAST_EFFECTIVE * chains * length):
             break
-        sampler.adapt(rng)
-        thin += (thin + 1) // 2
+        if thin % 2 == 0:
+            sampler.adapt(rng)
+            current_weights = target(current) - sampler.proposal.logpdf(current)
     return states

@@ -35,8 +35,8 @@ def frequency_curve_data(
     record = one._record(one.sites[0])
     floods = None if record is None else plotting_positions(record)
     seen = np.array([] if floods is None else floods["return_period"])
-    ends = _to_variate(np.array([seen.min(initial=_SHORTEST), seen.max(initial=longest)]))
-    return FrequencyData(one.table(_to_period(np.linspace(*ends, 40)), prob), floods)
+    first, last = _to_variate(np.array([seen.min(initial=_SHORTEST), seen.max(initial=longest)]))
+    return FrequencyData(one.table(_to_period(np.linspace(first, last, 40)), prob), floods)
 
 
 def frequency_curve(
@@ -72,7 +72,7 @@ def frequency_curve(
         if tick <= 1.01 * periods.max() and (periods.max() < 2000 or tick not in (20, 50, 200, 500))
     ]
     ax.set_xticks(ticks, [f"{tick:,g}" for tick in ticks])
-    ax.set_xlim(_to_period(_to_variate(periods.to_numpy()[[0, -1]]) + np.array([-0.1, 0.1])))
+    ax.set_xlim(*_to_period(_to_variate(periods.to_numpy()[[0, -1]]) + np.array([-0.1, 0.1])))
     ax.set(xlabel="Return period (years)", ylabel=_style.flow_label(posterior.unit))
     ax.set(title=_style.literal(curve["site"].iloc[0]), ylim=(0, None))
     ax.legend(frameon=False, loc="upper left")
@@ -89,7 +89,8 @@ def _draw_floods(ax: Axes, floods: pd.DataFrame) -> None:
     for label, chosen, marker, colour in kinds:
         if chosen.any():
             ax.plot(floods["return_period"][chosen], floods["value"][chosen], marker, ms=4, color=colour, label=label)
-    ax.vlines(*(floods[name][interval] for name in ("return_period", "lower", "upper")), color=_style.ORANGE)
+    bounded = floods[interval]
+    ax.vlines(bounded["return_period"], bounded["lower"], bounded["upper"], color=_style.ORANGE)
 
 
 def _to_variate(period: np.ndarray) -> np.ndarray:

@@ -1,0 +1,72 @@
+"""``idata`` works with the installed ArviZ as it is. CI runs this file under both generations."""
+
+from dataclasses import replace
+
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import stats
+
+import bayesflood as bf
+
+NEW_ARVIZ = not az.__version__.startswith("0.")
+
+
+def test_summary_is_labelled(fit):
+    summary = az.summary(fit.idata, var_names=["location_coef", "xi"])
+    assert {"location_coef[log(area)]", "xi[SIM-01]"} <= set(summary.index)
+
+
+def test_the_pointwise_likelihood_is_scipys_on_the_flow_scale(model, network):
+    idata = replace(model, family="lp3").fit(network, seed=1).idata
+    draw = idata.posterior.isel(chain=1, draw=7).sel(site=idata.constant_data["observation_site"].to_numpy())
+    logs = np.log(idata.observed_data["flow"].to_numpy())
+    expected = stats.pearson3.logpdf(logs, draw["skew"], draw["mu"], draw["sigma"]) - logs
+    np.testing.assert_allclose(idata.log_likelihood["flow"][1, 7], expected, rtol=1e-7)
+
+
+def test_loo_prefers_the_true_family():
+    gauges = bf.datasets.simulated(8, years=(80, 80), seed=5)
+    maxima = gauges.maxima
+    flows = stats.genextreme.rvs(0.3, 100, 20, len(maxima), random_state=1)
+    network = bf.Network.from_frames(maxima.assign(value=flows))
+    fits = {name: bf.RegionalModel(name).fit(network, seed=1).idata for name in ("lognormal", "lp3", "gev")}
+    ranking = az.compare(fits)
+    assert ranking.index[-1] == "lognormal"
+    assert np.isfinite(az.loo(fits["gev"], pointwise=True).pareto_k).all()
+
+
+@pytest.mark.parametrize("plot", ["plot_trace", "plot_forest", "plot_rank"])
+def test_arviz_plots_draw_something(fit, plot):
+    getattr(az, plot)(fit.idata, var_names=["location_coef"])
+    assert any(ax.has_data() for ax in plt.gcf().axes)
+    plt.close("all")
+
+
+def test_predictive_draws_have_the_datas_spread(fit):
+    idata = fit.posterior_predictive(draws=50, seed=1)
+    below = (idata.posterior_predictive["flow"] < idata.observed_data["flow"]).mean(["chain", "draw"])
+    assert stats.kstest(below, "uniform").pvalue > 0.05
+    (az.plot_ppc_dist if NEW_ARVIZ else az.plot_ppc)(idata)
+    plt.close("all")
+
+
+def test_the_predictive_check_finds_a_site_that_does_not_belong(network):
+    maxima = network.maxima
+    odd = maxima["site"] == "SIM-02"
+    maxima.loc[odd, "value"] = maxima["value"][odd] / 10 + maxima["value"][odd].median()
+    index_flood = bf.RegionalModel(nugget=["location"])
+    check = index_flood.fit(bf.Network.from_frames(maxima), seed=1).predictive_check(seed=1)
+    spread = check[check["statistic"] == "l_cv"].set_index("site")["p_value"]
+    assert spread.idxmax() == "SIM-02"
+    assert spread.max() > 0.999
+
+
+def test_prior_draws_follow_the_priors(model, network):
+    idata = model.prior_predictive(network, draws=1500, seed=1)
+    priors = model.priors_for(network)
+    nugget, coef = idata.prior["scale_nugget_sd"], idata.prior["location_coef"].sel(location_term="log(area)")
+    assert stats.kstest(nugget[0], stats.expon(scale=priors["scale_nugget_sd"].scale).cdf).pvalue > 0.01
+    assert stats.kstest(coef[0], stats.norm(0, priors["location_coef[log(area)]"].sigma).cdf).pvalue > 0.01
+    assert idata.prior_predictive["flow"].shape == (1, 1500, len(network.maxima))

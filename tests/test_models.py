@@ -1,0 +1,45 @@
+"""The scripts in models/ run, and give the right answers."""
+
+import runpy
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.shared_data import ROOT, shared, shared_network
+
+pytestmark = pytest.mark.compiles
+
+
+def run(name):
+    return runpy.run_path(str(ROOT / "models" / f"{name}.py"))
+
+
+def test_the_altered_regional_model_finds_the_trend():
+    growth = run("regional_trend")["idata"].posterior["growth_per_decade"]
+    assert float(growth.mean()) == pytest.approx(0.05, abs=3 * float(growth.std()))
+    assert float(growth.std()) < 0.02
+
+
+def test_two_exceedances_in_175_years_put_q100_near_their_threshold():
+    low, high = np.quantile(run("censored_site")["q100"], [0.05, 0.95])
+    assert 550 < low < 700 < high < 850
+
+
+def test_the_swiss_latent_model_matches_spatialextremes():
+    reference = pd.read_csv(shared("reference/swiss-latent.csv"), index_col="parameter")
+    script = run("swiss_latent")
+    posterior = script["sample"](script["build"](shared_network("swiss_rainfall")), 500, 400).posterior
+    draws = {}
+    for name in ("loc", "logscale", "shape"):
+        draws |= {f"{name}_{part}": posterior[f"{name}_{part}"] for part in ("sill", "range")}
+        coefs = np.moveaxis(posterior[f"{name}_coef"].to_numpy(), 2, 0)
+        draws |= {f"{name}_{term}": values for term, values in zip(("b0", "bx", "by"), coefs, strict=False)}
+    for name in ("loc", "scale", "shape", "q100"):
+        draws |= {f"{name}_s{site + 1}": posterior[name][..., site] for site in range(79)}
+    for name, row in reference.iterrows():
+        values = np.asarray(draws[name])
+        own = values.std() / np.sqrt(az.ess(values, method="mean"))
+        assert abs(values.mean() - row["mean"]) < 4 * np.hypot(own, row["mcse_mean"]), name
+        assert values.std() == pytest.approx(row["sd"], rel=0.25), name
