@@ -9,6 +9,7 @@ from bayesflood._version import __version__
 
 if TYPE_CHECKING:
     from bayesflood import atsite, datasets, distributions, errors, modelling, plots, priors
+    from bayesflood.atsite.bayes import SiteFit, SiteModel
     from bayesflood.data import Network, Record, read
     from bayesflood.hierarchical import RegionalFit, RegionalModel
     from bayesflood.loading import load
@@ -21,6 +22,8 @@ __all__ = [
     "Record",
     "RegionalFit",
     "RegionalModel",
+    "SiteFit",
+    "SiteModel",
     "__version__",
     "atsite",
     "datasets",
@@ -41,6 +44,8 @@ _HOMES = {
     "Record": "data",
     "RegionalFit": "hierarchical",
     "RegionalModel": "hierarchical",
+    "SiteFit": "atsite.bayes",
+    "SiteModel": "atsite.bayes",
     "load": "loading",
     "read": "data",
 }

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from bayesflood._files import PathLike
+from bayesflood.atsite.bayes import ModelAverage, SiteFit
 from bayesflood.errors import BayesfloodError, FileError, emit
 from bayesflood.hierarchical import RegionalFit
 from bayesflood.results import _storage
 
-_KINDS: dict[str, Any] = {"RegionalFit": RegionalFit}
+_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (RegionalFit, SiteFit, ModelAverage)}
 
 
 def load(path: PathLike) -> Any:

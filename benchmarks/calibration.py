@@ -12,7 +12,7 @@ from scipy import stats
 import bayesflood as bf
 from bayesflood.hierarchical import _engines, _labels, _nuts, _predict, _predictive
 from bayesflood.hierarchical._layout import Layout
-from bayesflood.hierarchical._run import Settings
+from bayesflood.inference.settings import Settings
 from benchmarks import common
 
 GAUGES, HELD_OUT = 12, 4

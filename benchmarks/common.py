@@ -6,6 +6,7 @@ import os
 import platform
 import time
 import warnings
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
@@ -34,15 +35,20 @@ def network(name: str) -> bf.Network:
         return full.dropna(bf.RegionalModel(location=FORMULAS[name]).required_columns(full.sites))
 
 
+def cpu_seconds(job: Callable[[], object], repeats: int = 5) -> float:
+    """The median of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        job()
+        times.append(time.process_time() - start)
+    return float(np.median(times))
+
+
 def slowness() -> float:
     """This machine's time for a stable sort, over that of the machine on which the peers were timed."""
     values = np.random.default_rng(0).standard_normal(10_000_000)
-    times = []
-    for _ in range(5):
-        start = time.process_time()
-        np.sort(values, kind="stable")
-        times.append(time.process_time() - start)
-    return float(np.median(times)) / REFERENCE_SORT_SECONDS
+    return cpu_seconds(lambda: np.sort(values, kind="stable")) / REFERENCE_SORT_SECONDS
 
 
 def lmoment_gev_quantiles(flows: np.ndarray, periods: list[int]) -> np.ndarray:
@@ -62,9 +68,19 @@ def record(name: str, title: str, *parts: str | pd.DataFrame) -> None:
         f"`python -m benchmarks {name}`; {platform.machine()}, {os.cpu_count()} cores, Python "
         f"{platform.python_version()}, NumPy {version('numpy')}, PyMC {version('pymc')}."
     )
-    text = "\n\n".join([f"# {title}", about, *(p if isinstance(p, str) else _markdown(p) for p in parts)]) + "\n"
+    write_page(ROOT / "benchmarks" / "results" / f"{name}.md", title, about, *parts)
+
+
+def record_study(script: str, title: str, *parts: str | pd.DataFrame) -> None:
+    """Print a case study's results, and keep them beside its script."""
+    folder = Path(script).parent
+    write_page(folder / "README.md", title, f"Written by `python -m case_studies.{folder.name}.study`.", *parts)
+
+
+def write_page(path: Path, title: str, *parts: str | pd.DataFrame) -> None:
+    text = "\n\n".join([f"# {title}", *(p if isinstance(p, str) else _markdown(p) for p in parts)]) + "\n"
     print(text)
-    write_text(ROOT / "benchmarks" / "results" / f"{name}.md", text)
+    write_text(path, text)
 
 
 def _markdown(table: pd.DataFrame) -> str:

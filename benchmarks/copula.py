@@ -9,7 +9,7 @@ from scipy import stats
 import bayesflood as bf
 from bayesflood.hierarchical import _engines, _nuts
 from bayesflood.hierarchical._layout import Layout
-from bayesflood.hierarchical._run import Settings
+from bayesflood.inference.settings import Settings
 from bayesflood.priors import Exponential, Normal
 from benchmarks import common
 

@@ -11,9 +11,9 @@ import bayesflood as bf
 from bayesflood.distributions._soft_edge import HARD
 from bayesflood.hierarchical import _convergence, _nuts
 from bayesflood.hierarchical._layout import Layout
-from bayesflood.hierarchical._run import Settings
 from bayesflood.inference import nuts
 from bayesflood.inference.diagnostics import rhat_and_ess
+from bayesflood.inference.settings import Settings
 from benchmarks import common
 
 HARD_CASE = "atlantic, short and censored"

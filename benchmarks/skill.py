@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayesflood as bf
-from bayesflood.hierarchical._formula import parse
+from bayesflood.data._formula import parse
 from benchmarks import common
 
 FOLDS, SPLITS, PERIODS = 5, 4, [2, 100]
@@ -77,7 +77,7 @@ def main() -> None:
         "Skill at ungauged sites and short records",
         f"{FOLDS}-fold cross-validation by site, with default settings and everything refitted. Scores are the RMSE of "
         "log Q against the at-site GEV L-moment estimate, beside ordinary log-linear regression on the same terms and "
-        "folds. The last two columns count held-out annual maxima above the `predictive` flood. Targets on the UK sites "
+        "folds. The last two columns count held-out annual maxima above the `predictive` flood. Targets on UK sites "
         "with 20 years or more: gains of 15 % (Q2) and 12 % (Q100), and exceedances of 8 to 12 % and 0.6 to 1.6 %.",
         held_out,
         f"With 45 sites the scores depend on the folds, so the atlantic rows are means over {SPLITS} random splits. "

@@ -79,7 +79,8 @@ def main() -> None:
             [(n, t, t / slowness, goal) for n, t, goal in times], columns=["case", "seconds", "scaled", "target"]
         ),
         f"On the Swiss set the worst site gets {rate:.0f} effective draws of Q100 per scaled CPU-second, set-up "
-        f"included: {rate / PEER_ESS_PER_SECOND:.0f} times `SpatialExtremes::latent` ({PEER_ESS_PER_SECOND}). Target: 177.",
+        f"included: {rate / PEER_ESS_PER_SECOND:.0f} times `SpatialExtremes::latent` ({PEER_ESS_PER_SECOND}). "
+        "Target: 177.",
         "All fits use the default settings. Coverage is of the true Q100, over the simulated sites.",
         fits,
     )

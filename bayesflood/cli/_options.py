@@ -25,3 +25,4 @@ Prob = Annotated[float, Option(help="The probability between lower and upper.")]
 AtMeanParameters = Annotated[
     bool, Option("--at-mean-parameters", help="Add the quantile at the posterior-mean parameters.")
 ]
+Year = Annotated[int | None, Option(help="The year for which a site fit with a trend answers.")]

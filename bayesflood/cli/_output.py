@@ -13,12 +13,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def show(table: pd.DataFrame) -> None:
+def show(table: pd.DataFrame, unit: str | None = None) -> None:
     """Aligned columns on a terminal, and CSV in a pipe."""
     if sys.stdout.isatty():
         print(table.to_string(index=False, float_format=_readable, na_rep=""))
     else:
         sys.stdout.write(csv_text(table))
+    if unit:
+        tell(f"Flows are in {unit}.")
 
 
 def _readable(number: float) -> str:

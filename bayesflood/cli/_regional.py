@@ -53,6 +53,7 @@ def fit(
 def levels(
     fit: options.SavedFit,
     at: options.NewSites = None,
+    year: options.Year = None,
     return_period: options.Periods = None,
     prob: options.Prob = 0.9,
     at_mean_parameters: options.AtMeanParameters = False,
@@ -60,14 +61,16 @@ def levels(
     decimal: options.Decimal = None,
 ) -> None:
     """Print design floods at the gauges of a saved fit, or at ungauged sites."""
-    posterior = open_posterior(fit, at, seed, decimal)
-    show(posterior.table(return_period or options.USUAL_PERIODS, prob, at_mean_parameters=at_mean_parameters))
-    if posterior.unit:
-        tell(f"Flows are in {posterior.unit}.")
+    posterior = open_posterior(fit, at, year, seed, decimal)
+    table = posterior.table(return_period or options.USUAL_PERIODS, prob, at_mean_parameters=at_mean_parameters)
+    show(table, posterior.unit)
 
 
-def open_posterior(fit: Path, at: Path | None, seed: int | None, decimal: str | None) -> FloodPosterior:
+def open_posterior(
+    fit: Path, at: Path | None, year: int | range | None, seed: int | None, decimal: str | None
+) -> FloodPosterior:
     """A saved fit, or its prediction at the sites of a file."""
+    from bayesflood.atsite.bayes._posterior import SitePosterior
     from bayesflood.data.readers import read_sites
     from bayesflood.hierarchical import RegionalFit
     from bayesflood.loading import load
@@ -76,8 +79,10 @@ def open_posterior(fit: Path, at: Path | None, seed: int | None, decimal: str | 
     result = load(fit)
     if not isinstance(result, FloodPosterior):
         raise ModelError(f"{fit} holds a {type(result).__name__}, which has no flood posterior. Give a saved fit.")
+    if year is not None and not isinstance(result, SitePosterior):
+        raise ModelError(f"{fit} is not a site fit, so it is the same in every year. Leave out the year.")
     if at is None:
-        return result
+        return result.at(year=year) if year is not None and isinstance(result, SitePosterior) else result
     if not isinstance(result, RegionalFit):
         raise ModelError(f"{fit} is not a regional fit, so it cannot predict at new sites. Leave out --at.")
     return result.predict(read_sites(at, decimal), seed=seed)

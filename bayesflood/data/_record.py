@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesflood.data._checks import ONLY_SITE
 from bayesflood.data._network import Network
-from bayesflood.errors import DataError, some
+from bayesflood.errors import BayesfloodWarning, DataError, some
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -79,6 +79,11 @@ class Record:
     @property
     def unit(self) -> str | None:
         return self._network.unit
+
+    @property
+    def warnings(self) -> tuple[BayesfloodWarning, ...]:
+        """What was set aside or reinterpreted on the way in."""
+        return self._network.warnings
 
     @property
     def maxima(self) -> pd.DataFrame:

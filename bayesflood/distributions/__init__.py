@@ -1,6 +1,6 @@
 """Flood distributions.
 
-``gev``, ``gumbel``, ``lp3`` and ``lognormal`` work on NumPy arrays and on PyTensor variables. ``GEV`` and
+The families in lower case work on NumPy arrays and on PyTensor variables. ``GEV`` and
 ``LogPearson3`` are PyMC distributions, and ``observe`` is the censored likelihood of any family.
 """
 
@@ -8,12 +8,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from bayesflood.distributions._family import Family, gev, gumbel, lognormal, lp3
+from bayesflood.distributions._family import Family, gamma, gev, glo, gumbel, lognormal, lp3, pearson3
 
 if TYPE_CHECKING:
     from bayesflood.distributions._pymc import GEV, LogPearson3, observe
 
-__all__ = ["GEV", "Family", "LogPearson3", "gev", "gumbel", "lognormal", "lp3", "observe"]
+__all__ = ["GEV", "Family", "LogPearson3", "gamma", "gev", "glo", "gumbel", "lognormal", "lp3", "observe", "pearson3"]
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from bayesflood.distributions import _gev, _pearson3
+from bayesflood.distributions import _gev, _logistic, _pearson3
 from bayesflood.distributions._ops import Ops, Tensor, ops_for
 from bayesflood.errors import ModelError, unknown
 
@@ -58,6 +58,7 @@ class Family:
     description: str
     _form: ModuleType = field(repr=False)
     _on_logs: bool = field(default=False, repr=False)
+    _starts_at_zero: bool = field(default=False, repr=False)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return get_family, (self.name,)
@@ -69,6 +70,8 @@ class Family:
             )
         ops = ops_for(first, *parameters)
         mu, sigma, shape = (ops.convert(value) for value in (*parameters, 0.0)[:3])
+        if self._starts_at_zero:
+            shape = 2 * sigma / ops.where(mu > 0, mu, np.nan)
         return ops, ops.convert(first), mu, sigma, shape
 
     def _standardise(self, x: Tensor, mu: Tensor, sigma: Tensor, ops: Ops) -> tuple[Tensor, Tensor, Tensor]:
@@ -90,7 +93,7 @@ class Family:
 
     def _summed_logpdf(self, values: np.ndarray, counts: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
         """A sample's log-likelihood at each of many parameter values: the engines' inner loop."""
-        mu, sigma, shape = (*parameters, 0.0)[:3]
+        mu, sigma, shape = (*parameters, np.zeros(1))[:3]
         x = np.log(values) if self._on_logs else values
         # A shape this small changes nothing, and spares the formulas their series.
         shape = np.where(np.abs(shape) < 1e-7, 1e-7, shape)
@@ -181,7 +184,11 @@ lp3 = Family(
 )
 lognormal = Family("lognormal", ("mu", "sigma"), "lognormal; mean and SD of the natural log of flow", _pearson3, True)
 
-FAMILIES = {family.name: family for family in (gev, gumbel, lp3, lognormal)}
+pearson3 = Family("pearson3", ("mu", "sigma", "skew"), "Pearson III; mean, SD and skew of flow", _pearson3)
+gamma = Family("gamma", ("mu", "sigma"), "gamma; mean and SD of flow", _pearson3, _starts_at_zero=True)
+glo = Family("glo", ("mu", "sigma", "xi"), "generalised logistic; xi > 0 is a heavy tail", _logistic)
+
+FAMILIES = {family.name: family for family in (gev, gumbel, lp3, lognormal, pearson3, gamma, glo)}
 
 
 def get_family(name: str) -> Family:

@@ -75,6 +75,10 @@ class Ops:
         """(exp(u) - 1 - u) / u²."""
         return self.near_zero(u, lambda v: (self.expm1(v) / v - 1) / v, _EXPM1_REMAINDER)
 
+    def softplus(self, x: Tensor) -> Tensor:
+        """log(1 + exp(x))."""
+        return np.logaddexp(0.0, x)
+
     def log1mexp(self, x: Tensor) -> Tensor:
         """log(1 - exp(x)) for x < 0."""
         close = self.log(-self.expm1(self.minimum(x, -1e-300)))
@@ -90,7 +94,7 @@ class GraphOps(Ops):
         import pytensor.tensor as pt
 
         self._pt = pt
-        shared = "exp expm1 log log1p sqrt maximum minimum where gammaln gammaincinv gammainccinv"
+        shared = "exp expm1 log log1p sqrt maximum minimum where gammaln gammaincinv gammainccinv softplus"
         for name in shared.split():
             setattr(self, name, getattr(pt, name))
         self.ndtri = lambda p: -math.sqrt(2) * pt.erfcinv(2 * p)

@@ -8,7 +8,7 @@ import xarray as xr
 from bayesflood.errors import BayesfloodWarning, ConvergenceWarning, ModelWarning, named_sites, some
 from bayesflood.hierarchical._layout import Layout
 from bayesflood.inference.diagnostics import rhat_and_ess
-from bayesflood.inference.nuts import DIVERGENCES_TOLERATED
+from bayesflood.inference.nuts import judge_divergences
 from bayesflood.priors import Fixed
 
 CHECKED_PERIOD = 100
@@ -83,14 +83,7 @@ def judge_nuts(diagnostics: xr.Dataset, statistics: xr.Dataset) -> list[Bayesflo
         _LOWEST_HYPER_ESS,
         "Raise draws and tune, or simplify the model.",
     )
-    diverging = statistics["diverging"].to_numpy()
-    if diverging.mean() > DIVERGENCES_TOLERATED:
-        message = (
-            f"{diverging.sum()} of {diverging.size} draws diverged, so the tails may be wrong. Raise target_accept "
-            f"above {statistics.attrs['target_accept']}, check for outliers, or try the other family."
-        )
-        notes.append(ConvergenceWarning(message))
-    return notes
+    return notes + judge_divergences(statistics)
 
 
 def judge_fast(diagnostics: xr.Dataset, states: int) -> list[BayesfloodWarning]:

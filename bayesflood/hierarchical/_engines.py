@@ -11,11 +11,11 @@ from bayesflood.hierarchical import _accuracy, _convergence, _labels
 from bayesflood.hierarchical._floods import SiteLikelihood
 from bayesflood.hierarchical._layout import Layout
 from bayesflood.hierarchical._nuts import run_nuts
-from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run, Settings
+from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
 from bayesflood.inference import fast
+from bayesflood.inference.settings import ENGINES, Settings
 from bayesflood.inference.tasks import Executor, one_thread
 
-ENGINES = ("auto", "fast", "nuts")
 # NUTS takes about an hour at this size, and grows with the cube of it.
 NUTS_FALLBACK_UP_TO = 250
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,15 +20,14 @@ from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelEr
 from bayesflood.hierarchical import _convergence, _labels, _predict, _predictive
 from bayesflood.hierarchical._layout import Layout
 from bayesflood.hierarchical._model import RegionalModel
-from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run, Settings
+from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
 from bayesflood.inference.conditioning import JOINT_UP_TO
+from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
+from bayesflood.priors import Prior, Regional
 from bayesflood.results import FloodPosterior, Prediction, _storage
 from bayesflood.results._curves import FamilyCurves
 from bayesflood.results._posterior import Index
-
-if TYPE_CHECKING:
-    from bayesflood.priors import Prior
 
 _MOST_POINTWISE_ENTRIES = 150_000_000
 _MOST_JOINT_TARGETS = 5000
@@ -195,6 +194,28 @@ class RegionalFit(FloodPosterior):
         emit(notes)
         natural = _labels.natural_parameters(self._layout, latent)
         return Prediction(self._layout.link.family, natural, self.unit, (*self.warnings, *notes))
+
+    def site_prior(self, site: str | pd.DataFrame, *, seed: int | None = None) -> Regional:
+        """What the other gauges say of one site, as a prior for a `SiteModel` of the same family.
+
+        Parameters
+        ----------
+        site
+            The id of a site of the network, or a one-row table as for `predict`. For a gauge the model is refitted
+            without it, so that its floods are not counted twice.
+        """
+        table = clean_sites(site) if isinstance(site, pd.DataFrame) else self.network.select([site]).sites
+        if len(table) != 1:
+            raise DataError(f"A prior is for one site, and the table has {len(table)}. Select one row.")
+        fit, name = self, table["site"].iloc[0]
+        if name in set(self._layout.gauges["site"]):
+            fit = self.model._fit_quietly(self.network.drop(name), "auto", self._settings)
+            emit(note for note in fit.warnings if not isinstance(note, DataWarning))
+        seed = self.seed if seed is None else resolve_seed(seed)
+        latent = _predict.draw_latent(fit._layout, fit._posterior, table, joint=False, seed=seed)
+        emit(_predict.extrapolation(fit._layout, table))
+        draws = latent.to_dataarray().to_numpy().reshape(len(latent.data_vars), -1)
+        return Regional(self.model.family, draws.mean(axis=1).tolist(), np.cov(draws).tolist(), self.unit)
 
     def posterior_predictive(self, *, draws: int | None = None, seed: int | None = None) -> Any:
         """`idata` with a ``posterior_predictive`` group: a simulated flood for each observation and draw.

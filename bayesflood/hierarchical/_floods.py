@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflood.distributions._censoring import open_below, stand_in
-from bayesflood.hierarchical._links import Link
+from bayesflood.distributions._links import Link
 
 _ENTRIES_AT_ONCE = 16_000
 

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bayesflood.data import Network, _observations
+from bayesflood.data._formula import parse
 from bayesflood.data._geometry import coordinate_columns, positions_km
+from bayesflood.distributions._links import Link, link_for
 from bayesflood.errors import BayesfloodWarning, DataError, ModelError, named_sites, unknown
 from bayesflood.hierarchical._floods import Floods
-from bayesflood.hierarchical._formula import parse
-from bayesflood.hierarchical._links import Link, link_for
 from bayesflood.hierarchical._specification import Specification
 from bayesflood.inference.fields import Field, Process, distances
 from bayesflood.priors import Beta, Exponential, LogNormal, Normal, Prior

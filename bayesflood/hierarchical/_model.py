@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 from bayesflood._arviz import to_idata
 from bayesflood.data import Network
+from bayesflood.data._formula import parse
 from bayesflood.data._geometry import coordinate_columns
 from bayesflood.errors import emit
 from bayesflood.hierarchical import _engines, _labels, _predictive
-from bayesflood.hierarchical._formula import parse
 from bayesflood.hierarchical._layout import Layout
-from bayesflood.hierarchical._run import Settings
 from bayesflood.hierarchical._specification import Specification
+from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
 
 if TYPE_CHECKING:

@@ -12,8 +12,9 @@ from bayesflood.distributions._censoring import pointwise_loglik
 from bayesflood.distributions._soft_edge import HARD, SOFT, soften
 from bayesflood.hierarchical import _convergence, _labels
 from bayesflood.hierarchical._layout import Layout
-from bayesflood.hierarchical._run import Run, Settings
+from bayesflood.hierarchical._run import Run
 from bayesflood.inference import nuts
+from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import stream
 
 _SPARE_DRAWS = 0.05

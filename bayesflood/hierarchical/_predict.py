@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood.data._formula import parse
 from bayesflood.data._geometry import numeric_column, positions_km
 from bayesflood.errors import BayesfloodWarning, ExtrapolationWarning, named_sites, some
 from bayesflood.hierarchical import _labels
-from bayesflood.hierarchical._formula import parse
 from bayesflood.hierarchical._layout import Layout
 from bayesflood.inference import conditioning
 from bayesflood.inference.fields import distances

@@ -1,4 +1,4 @@
-"""What goes into an engine, and what comes out."""
+"""What comes out of an engine."""
 
 from __future__ import annotations
 
@@ -6,25 +6,9 @@ from dataclasses import dataclass, field
 
 import xarray as xr
 
-from bayesflood.errors import BayesfloodWarning, ModelError
-from bayesflood.inference.tasks import checked_count
+from bayesflood.errors import BayesfloodWarning
 
 MOST_SITE_DRAWS = 250_000_000
-
-
-@dataclass(frozen=True)
-class Settings:
-    seed: int
-    chains: int = 4
-    draws: int = 1000
-    tune: int = 600
-    target_accept: float | None = None
-
-    def __post_init__(self) -> None:
-        for name, least, most in (("chains", 1, 64), ("draws", 4, 1_000_000), ("tune", 10, 1_000_000)):
-            object.__setattr__(self, name, checked_count(name, getattr(self, name), least, most))
-        if self.target_accept is not None and not 0 < self.target_accept < 1:
-            raise ModelError(f"target_accept must lie between 0 and 1, such as 0.95; got {self.target_accept!r}.")
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, Self
 
+from bayesflood.data._formula import parse
+from bayesflood.distributions._links import link_for
 from bayesflood.errors import ModelError, unknown
-from bayesflood.hierarchical._formula import parse
-from bayesflood.hierarchical._links import link_for
-from bayesflood.priors import Prior, _from_json, _to_json
+from bayesflood.priors import Prior
+from bayesflood.priors._json import prior_from_json, prior_to_json
 
 Switch = bool | Collection[str] | None
 
@@ -86,9 +87,9 @@ class Specification:
 
     def _to_json(self) -> dict[str, Any]:
         entries = {entry.name: getattr(self, entry.name) for entry in fields(self)}
-        return entries | {"priors": {name: _to_json(prior) for name, prior in self.priors.items()}}
+        return entries | {"priors": {name: prior_to_json(prior) for name, prior in self.priors.items()}}
 
     @classmethod
     def _from_json(cls, entries: Mapping[str, Any]) -> Self:
-        priors = {name: _from_json(prior) for name, prior in entries["priors"].items()}
+        priors = {name: prior_from_json(prior) for name, prior in entries["priors"].items()}
         return cls(**{**entries, "priors": priors})

@@ -13,7 +13,7 @@ from bayesflood.data import Network
 from bayesflood.errors import BayesfloodWarning, ExtrapolationWarning, ModelError, emit, named_sites
 from bayesflood.hierarchical import _labels, _predict
 from bayesflood.hierarchical._layout import Layout
-from bayesflood.hierarchical._run import Settings
+from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, run_tasks, stream
 from bayesflood.results import Prediction
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from bayesflood.inference.covariance import DENSE_UP_TO
 from bayesflood.inference.fields import Field
-from bayesflood.inference.hyperparameters import AdaptiveSampler, Target, laplace_covariance, metropolis
+from bayesflood.inference.hyperparameters import Target, laplace_covariance
+from bayesflood.inference.importance import AdaptiveSampler, metropolis
 from bayesflood.inference.latent_draws import Batch, draw_fields
 from bayesflood.inference.propagation import Propagation, SiteFactors
 from bayesflood.inference.tasks import Executor, one_thread, progress, run_tasks, stream

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from bayesflood._arviz import group_of
-from bayesflood.errors import ModelError
+from bayesflood.errors import BayesfloodWarning, ConvergenceWarning, ModelError
 from bayesflood.inference.tasks import one_thread, progress, shows_progress
 
 DIVERGENCES_TOLERATED = 0.001
@@ -91,3 +91,14 @@ def keep_accepted(
         for data in (posterior, statistics)
     )
     return posterior, statistics.assign(diverging=(("chain", "draw"), np.diff(so_far, prepend=0) > 0))
+
+
+def judge_divergences(statistics: xr.Dataset) -> list[BayesfloodWarning]:
+    diverging = statistics["diverging"].to_numpy()
+    if diverging.mean() > DIVERGENCES_TOLERATED:
+        message = (
+            f"{diverging.sum()} of {diverging.size} draws diverged, so the tails may be wrong. Raise target_accept "
+            f"above {statistics.attrs['target_accept']}, check for outliers, or try the other family."
+        )
+        return [ConvergenceWarning(message)]
+    return []

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
 from bayesflood.distributions import Family
+from bayesflood.distributions._roots import root
+from bayesflood.errors import ModelError
 
 
 class Curves(Protocol):
@@ -39,6 +41,68 @@ class FamilyCurves:
 
     def at_mean_parameters(self) -> FamilyCurves:
         return FamilyCurves(self.family, tuple(v.mean(axis=(0, 1), keepdims=True) for v in self.parameters))
+
+
+@dataclass(frozen=True)
+class LargestOf:
+    """The largest of independent floods, which run along a last axis of the parameters.
+
+    They may be the populations of one year, or ``years`` different years, for which this is the steady curve with
+    the same chance of exceedance over them all.
+    """
+
+    family: Family
+    parameters: tuple[np.ndarray, ...]
+    years: int = 1
+
+    def _log_cdf(self, flow: Any, parameters: Any) -> np.ndarray:
+        return self.family.logcdf(np.asarray(flow)[..., None], *parameters).sum(axis=-1) / self.years
+
+    def sf(self, flow: Any) -> np.ndarray:
+        return -np.expm1(self._log_cdf(flow, self.parameters))
+
+    def isf(self, probability: Any) -> np.ndarray:
+        arrays = np.broadcast_arrays(*self.parameters)
+        shape, count = np.broadcast_shapes(arrays[0].shape[:-1], np.shape(probability)), arrays[0].shape[-1]
+        flat = [np.broadcast_to(values, (*shape, count)).reshape(-1, count) for values in arrays]
+        target = np.broadcast_to(np.log1p(-np.asarray(probability)), shape).ravel()
+        # If every flood had the same chance of exceedance, this would be it.
+        each = self.family.isf(-np.expm1(target * self.years / count)[:, None], *flat)
+        low, high = each.min(axis=-1), each.max(axis=-1)
+
+        def excess(share: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            found = self._log_cdf(low[rows] + share * (high - low)[rows], [values[rows] for values in flat])
+            return np.log(np.clip(found / target[rows], 1e-300, 1e300))
+
+        share = root(excess, -1e-6, 1 + 1e-6, np.arange(target.size))
+        flow = np.where(high - low <= 1e-7 * np.abs(high), high, low + share * (high - low))
+        return np.maximum(flow, 0.0).reshape(shape)
+
+    def at_sites(self, index: np.ndarray) -> LargestOf:
+        return replace(self, parameters=tuple(values[:, :, index] for values in self.parameters))
+
+    def at_mean_parameters(self) -> LargestOf:
+        return replace(self, parameters=tuple(v.mean(axis=(0, 1), keepdims=True) for v in self.parameters))
+
+
+@dataclass(frozen=True)
+class MixedCurves:
+    """Each draw comes from one of several models: ``choice``, shaped (chain, draw, 1), says which."""
+
+    members: tuple[Curves, ...]
+    choice: np.ndarray
+
+    def isf(self, probability: Any) -> np.ndarray:
+        return np.choose(self.choice, [member.isf(probability) for member in self.members])
+
+    def sf(self, flow: Any) -> np.ndarray:
+        return np.choose(self.choice, [member.sf(flow) for member in self.members])
+
+    def at_sites(self, index: np.ndarray) -> MixedCurves:
+        return replace(self, members=tuple(member.at_sites(index) for member in self.members))
+
+    def at_mean_parameters(self) -> Curves:
+        raise ModelError("An average over models has no mean parameters. Ask one of its fits instead.")
 
 
 def predictive_quantile(curves: Curves, probability: float, levels: np.ndarray) -> np.ndarray:

@@ -35,6 +35,12 @@ def checked_return_periods(return_periods: ArrayLike) -> np.ndarray:
     return periods
 
 
+def checked_prob(prob: float) -> float:
+    if not 0 < prob < 1:
+        raise ModelError(f"prob must lie between 0 and 1, such as 0.9; got {prob!r}.")
+    return prob
+
+
 def period_labels(periods: np.ndarray) -> np.ndarray:
     return periods.astype(int) if np.all((periods % 1 == 0) & (periods < 2**53)) else periods
 
@@ -170,8 +176,7 @@ class FloodPosterior(ABC):
             next year is 1 / T once the uncertainty of the parameters is counted.
         """
         periods = checked_return_periods(return_periods)
-        if not 0 < prob < 1:
-            raise ModelError(f"prob must lie between 0 and 1, such as 0.9; got {prob!r}.")
+        checked_prob(prob)
         columns = ["median", "lower", "upper", "predictive"] + ["at_mean_parameters"] * at_mean_parameters
         values = np.empty((len(self.sites), periods.size, len(columns)))
         for sites, curves in self._chunks():

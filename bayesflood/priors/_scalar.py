@@ -1,7 +1,4 @@
-"""Priors as plain data, so that every engine can use them and a saved fit can hold them.
-
-Parameters are named as in PyMC.
-"""
+"""Priors of single parameters, named as in PyMC."""
 
 from __future__ import annotations
 
@@ -13,25 +10,12 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from bayesflood.errors import ModelError, unknown
-
-__all__ = [
-    "Beta",
-    "Exponential",
-    "Fixed",
-    "Gamma",
-    "HalfNormal",
-    "InverseGamma",
-    "LogNormal",
-    "Normal",
-    "Prior",
-    "Uniform",
-]
+from bayesflood.errors import ModelError
 
 
 @dataclass(frozen=True)
-class Prior:
-    """Base of the priors."""
+class Numbers:
+    """Fields that must all be finite numbers."""
 
     _positive: ClassVar[tuple[str, ...]] = ()
 
@@ -42,6 +26,11 @@ class Prior:
                 kind = "positive" if positive else "finite"
                 raise ModelError(f"{type(self).__name__} needs a {kind} number for {name}, not {value!r}.")
             object.__setattr__(self, name, float(value))
+
+
+@dataclass(frozen=True)
+class Prior(Numbers):
+    """Base of the priors of single parameters."""
 
     def _from_normal(self, score: Any) -> Any:
         """The value at the same quantile as this standard normal score."""
@@ -174,17 +163,3 @@ class Fixed(Prior):
 
         value = pt.as_tensor(np.full(options.get("shape", ()), self.value))
         return pm.Deterministic(name, value, dims=options.get("dims"))
-
-
-def _to_json(prior: Prior) -> dict[str, Any]:
-    return {"distribution": type(prior).__name__, **asdict(prior)}
-
-
-def _from_json(entry: dict[str, Any]) -> Prior:
-    kinds = {name: globals()[name] for name in __all__ if name != "Prior"}
-    parameters = dict(entry)
-    kind = parameters.pop("distribution")
-    if kind not in kinds:
-        raise ModelError(unknown("prior", kind, kinds))
-    prior: Prior = kinds[kind](**parameters)
-    return prior

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayesflood.distributions import Family, gev, gumbel, lognormal, lp3
+from bayesflood.distributions._family import Family, gev, gumbel, lognormal, lp3
 from bayesflood.distributions._ops import Tensor, ops_for
 from bayesflood.errors import ModelError, unknown
 
@@ -55,6 +55,19 @@ class Link:
         with np.errstate(invalid="ignore"):
             median = _GUMBEL_MEDIAN * (ops.expm1_ratio(_GUMBEL_MEDIAN * shape[0]) if shape else 1.0)
         return ops.exp(latent[0]) - sigma * median, sigma, *shape
+
+    def latent(self, *natural: Tensor) -> tuple[list[Tensor], Tensor]:
+        """The inverse of `natural`, and the log of its Jacobian in the location, the log scale and the shape."""
+        ops, (mu, sigma, *shape) = ops_for(*natural), natural
+        latent, log_jacobian = [mu, ops.log(sigma)], 0.0
+        if not self.family._on_logs:
+            log_median = ops.log(ops.maximum(self.family.isf(0.5, *natural), 1e-100))
+            latent, log_jacobian = [log_median, ops.log(sigma) - log_median], -log_median
+        if self.shape_bounds is not None:
+            (low, high), value = self.shape_bounds, shape[0]
+            latent.append((ops.log1p(-value / low) - ops.log1p(-value / high)) * -low * high / (high - low))
+            log_jacobian = log_jacobian + ops.log(-low * high / ((value - low) * (high - value)))
+        return latent, log_jacobian
 
 
 # Beyond these bounds the likelihood is irregular (xi < -0.5, |skew| > √2) or the mean is infinite (xi > 1).

@@ -1,0 +1,1 @@
+"""Point estimators: moments, L-moments, likelihood, and Bulletin 17C."""

@@ -1,0 +1,1 @@
+"""Kernel estimates of flood quantiles (Faucher 1999)."""

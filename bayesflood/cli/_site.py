@@ -1,0 +1,92 @@
+"""The command ``site``."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from bayesflood.cli import _options as options
+from bayesflood.cli._output import check_destination, show, tell
+from bayesflood.errors import ModelError, ModelWarning, emit
+
+if TYPE_CHECKING:
+    from bayesflood.data import Record
+
+_SCREENING_LEVEL = 0.01
+
+
+def site(
+    maxima: options.Maxima,
+    site: Annotated[list[str] | None, Option(help="A site to fit; repeat it. By default, each in the file.")] = None,
+    family: Annotated[
+        list[str] | None,
+        Option(help="gev (default), lp3, gumbel, lognormal, gamma, pearson3 or glo. Repeat it to stack several."),
+    ] = None,
+    prior: Annotated[str, Option(help="default, flat or martins_stedinger.")] = "default",
+    regional_skew: Annotated[tuple[float, float] | None, Option(metavar="MEAN SD", help="A prior on the skew.")] = None,
+    low_outliers: Annotated[str | None, Option(help="Censor floods below this flow, or by grubbs_beck.")] = None,
+    thresholds: options.Thresholds = None,
+    location: Annotated[str, Option(help="A formula for the location, such as 'year'.")] = "1",
+    scale: Annotated[str, Option(help="A formula for the log scale.")] = "1",
+    year: options.Year = None,
+    return_period: options.Periods = None,
+    prob: options.Prob = 0.9,
+    at_mean_parameters: options.AtMeanParameters = False,
+    engine: Annotated[str, Option(help="auto, fast or nuts.")] = "auto",
+    draws: Annotated[int, Option(help="Draws in each of four chains.")] = 5000,
+    seed: options.Seed = None,
+    out: Annotated[Path | None, Option(help="Also save the fit of the one site here.")] = None,
+    unit: options.Unit = None,
+    decimal: options.Decimal = None,
+) -> None:
+    """Print design floods from each record on its own."""
+    import pandas as pd
+
+    from bayesflood.atsite.bayes import SiteModel, stack
+    from bayesflood.data import read
+    from bayesflood.inference.tasks import resolve_seed
+    from bayesflood.priors import RegionalSkew
+
+    priors: Any = prior if regional_skew is None else [prior, RegionalSkew(*regional_skew)]
+    shared = {"prior": priors, "location": location, "scale": scale, "low_outliers": _number_or_name(low_outliers)}
+    models = [SiteModel(name, **shared) for name in dict.fromkeys(family or ["gev"])]
+    network = read(maxima, thresholds=thresholds, unit=unit, decimal=decimal)
+    network, seed = network.select(site) if site else network, resolve_seed(seed)
+    if out is not None:
+        check_destination(out, maxima, thresholds)
+        if len(network) > 1:
+            raise ModelError(f"--out saves one site, and {maxima} has {len(network)}. Choose one with --site.")
+    tables = []
+    for name in network:
+        fits = [model.fit(network[name], engine=engine, seed=seed, draws=draws) for model in models]
+        result = stack(fits) if len(fits) > 1 else fits[0]
+        tell("\n".join(result._summary()))
+        if not result._covariate_names:
+            _warn_if_not_steady(network[name])
+        posterior = result if year is None else result.at(year=year)
+        tables.append(
+            posterior.table(return_period or options.USUAL_PERIODS, prob, at_mean_parameters=at_mean_parameters)
+        )
+        if out is not None:
+            result.save(out)
+    show(pd.concat(tables), network.unit)
+
+
+def _number_or_name(text: str | None) -> str | float | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return str(text).replace("-", "_")
+
+
+def _warn_if_not_steady(record: Record) -> None:
+    from bayesflood.atsite import screen
+
+    if record.years is None or len(set(record.values)) < 10:
+        return
+    tests = screen(type(record)(record.values, record.years))
+    for test in tests[tests["p_value"] < _SCREENING_LEVEL].itertuples():
+        message = f"{test.test} finds {test.alternative} at site {record.site} (p = {test.p_value:.2g}); the fit assumes none."
+        emit([ModelWarning(message, [record.site])])
