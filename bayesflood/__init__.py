@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from bayesflood._version import __version__
 
 if TYPE_CHECKING:
-    from bayesflood import atsite, datasets, distributions, errors, modelling, plots, priors
+    from bayesflood import atsite, datasets, decision, distributions, errors, modelling, plots, priors
     from bayesflood.atsite.bayes import SiteFit, SiteModel
     from bayesflood.data import Network, Record, read
     from bayesflood.hierarchical import RegionalFit, RegionalModel
@@ -27,6 +27,7 @@ __all__ = [
     "__version__",
     "atsite",
     "datasets",
+    "decision",
     "distributions",
     "errors",
     "load",

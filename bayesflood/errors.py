@@ -18,6 +18,7 @@ __all__ = [
     "ExtrapolationWarning",
     "FallbackWarning",
     "FileError",
+    "InstabilityWarning",
     "ModelError",
     "ModelWarning",
 ]
@@ -65,6 +66,10 @@ class FallbackWarning(BayesfloodWarning):
 
 class ExtrapolationWarning(BayesfloodWarning):
     """A result lies beyond what the data cover."""
+
+
+class InstabilityWarning(BayesfloodWarning):
+    """An expected loss rests on a few draws in a heavy tail."""
 
 
 class ModelWarning(BayesfloodWarning):

@@ -26,3 +26,10 @@ AtMeanParameters = Annotated[
     bool, Option("--at-mean-parameters", help="Add the quantile at the posterior-mean parameters.")
 ]
 Year = Annotated[int | None, Option(help="The year for which a site fit with a trend answers.")]
+SomeSites = Annotated[list[str] | None, Option(help="Only this site; repeat it.")]
+DesignPeriods = Annotated[
+    list[float] | None, Option("-T", "--return-period", help="A return period in years; repeat it. [default: 100]")
+]
+Alpha = Annotated[float, Option(help="How many times worse it is to fall short than to overshoot.")]
+Power = Annotated[float, Option("--r", help="The power of the relative error in the loss.")]
+Life = Annotated[int, Option(min=1, help="The design life in years.")]

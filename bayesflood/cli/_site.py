@@ -88,5 +88,5 @@ def _warn_if_not_steady(record: Record) -> None:
         return
     tests = screen(type(record)(record.values, record.years))
     for test in tests[tests["p_value"] < _SCREENING_LEVEL].itertuples():
-        message = f"{test.test} finds {test.alternative} at site {record.site} (p = {test.p_value:.2g}); the fit assumes none."
-        emit([ModelWarning(message, [record.site])])
+        message = f"{test.test} finds {test.alternative} at site {record.site} (p = {test.p_value:.2g})"
+        emit([ModelWarning(f"{message}, and the fit assumes none.", [record.site])])

@@ -36,8 +36,8 @@ class Copula:
             by_year.setdefault(floods.year[row], []).append(int(row))
         by_pattern: dict[bytes, list[list[int]]] = {}
         for year in sorted(by_year):
-            if len(rows := by_year[year]) > 1:
-                by_pattern.setdefault(floods.site[rows].tobytes(), []).append(rows)
+            if len(together := by_year[year]) > 1:
+                by_pattern.setdefault(floods.site[together].tobytes(), []).append(together)
         if not by_pattern:
             raise DataError("No two sites share a year, so there is nothing for a copula to join. Set copula=False.")
         # Years with the same sites share one factorisation. Each entry is (year, site) of flood numbers.

@@ -113,7 +113,7 @@ class Layout:
     def hyperparameters(self, parameter: str) -> list[Hyperparameter]:
         # The index flood alone is measured well enough to tell the descriptors' ranges apart.
         ranges = len(self.descriptors.names) if parameter == "location" else 1
-        sizes = {}
+        sizes: dict[str, int] = {}
         if self.has("geographic_gp", parameter):
             sizes |= {"geographic_sd": 1, "geographic_range": 1}
         if self.has("descriptor_gp", parameter):

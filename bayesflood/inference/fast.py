@@ -138,7 +138,12 @@ def _sample_fields(
     batches = [slice(start, start + size) for start in range(0, states, size)]
     groups = np.array_split(np.arange(len(batches)), min(_LATENT_TASKS, len(batches)))
     tasks = [
-        ([(covariances, [t[batches[b]] for t in thetas], factors, repeats, stream(seed, _DRAW, b)) for b in group],)
+        (
+            [
+                (covariances, [t[batches[b]] for t in thetas], factors, repeats, stream(seed, _DRAW, b))
+                for b in group.tolist()
+            ],
+        )
         for group in groups
     ]
     values = np.empty((len(covariances), states * repeats, sites))

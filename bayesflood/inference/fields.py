@@ -98,7 +98,7 @@ class Kernel:
         self._field, self._dtype = rows, dtype
         self._others = [process.inputs for process in columns.processes]
         self._shape = len(rows), len(columns)
-        self._distances = [
+        self._distances: list[np.ndarray | None] = [
             distances(process.inputs, other).astype(dtype) if process.ranges == 1 else None
             for process, other in zip(rows.processes, self._others, strict=True)
         ]
@@ -147,5 +147,5 @@ def _negative_distances(a: np.ndarray, b: np.ndarray, dtype: type) -> np.ndarray
     """By one matrix product. Its rounding near zero is harmless to a smooth kernel, which is flat there."""
     left = np.column_stack([a, (a * a).sum(axis=1), np.ones(len(a))])
     right = np.column_stack([-2 * b, np.ones(len(b)), (b * b).sum(axis=1)])
-    squared = (left @ right.T).astype(dtype, copy=False)
+    squared: np.ndarray = (left @ right.T).astype(dtype, copy=False)
     return np.negative(np.sqrt(np.abs(squared, out=squared), out=squared), out=squared)

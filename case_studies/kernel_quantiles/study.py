@@ -151,8 +151,8 @@ def main() -> None:
     record_study(
         __file__,
         "Kernel against parametric flood quantiles",
-        "A rerun of Faucher (1999) on simulated samples from his LP3 parent, with a Bayesian GEV (posterior median) and "
-        f"a mixed parent added: lognormal snowmelt floods, and in {RAIN_SHARE:.0%} of years rain floods twice as large. "
+        "A rerun of Faucher (1999) on simulated samples from his LP3 parent, with a Bayesian GEV (its median) and "
+        f"a mixed parent added: lognormal snowmelt, and in {RAIN_SHARE:.0%} of years rain floods twice the size. "
         f"There are {REPLICATES} samples of each size ({REPLICATES_IF_SLOW} for {', '.join(SLOW)}), shared by all "
         "methods. The kernel is Epanechnikov's unless named. Where Faucher's pilot holds no pair of floods, the "
         "standard one stands in. Errors are in per cent of the true flood, at T = 100 and n = 50 unless stated.",

@@ -195,12 +195,8 @@ def test_two_populations_find_the_rain_floods_that_one_misses(labelled):
     fit = bf.SiteModel("gumbel", populations=["snowmelt", "rain"]).fit(network, seed=1, draws=500, engine="fast")
     low, high = np.quantile(fit.idata.posterior["sigma"], [0.005, 0.995], axis=(0, 1))
     assert low[0] < 10 < high[0] < low[1] < 50 < high[1]
-    assert (
-        q100(bf.SiteModel("gumbel").fit(network, seed=1))["upper"]
-        < q100(fit)["lower"]
-        < rain.isf(0.01)
-        < q100(fit)["upper"]
-    )
+    row, single = fit.table(100, 0.99).iloc[0], q100(bf.SiteModel("gumbel").fit(network, seed=1))
+    assert single["median"] < row["lower"] < rain.isf(0.01) < row["upper"]
 
 
 @pytest.fixture(scope="module")

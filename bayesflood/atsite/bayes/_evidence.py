@@ -112,8 +112,8 @@ class Evidence:
             aligned[name] = years if name == "year" else pd.to_numeric(years.map(table[name]), errors="coerce")
             if (lacking := ~np.isfinite(aligned[name].astype(float))).any():
                 raise DataError(
-                    f"{name} is missing, or not a number, in {some(years[lacking].astype(int))}. Give it for every year "
-                    "of evidence, those under a perception threshold included, as covariates=."
+                    f"{name} is missing, or not a number, in {some(years[lacking].astype(int))}. Give it as "
+                    "covariates= for every year of evidence, those under a perception threshold included."
                 )
         return aligned
 

@@ -17,7 +17,7 @@ from bayesflood.errors import DataError, ModelError
 from bayesflood.priors import Quantile, Regional, Shape
 
 # Beyond the bounds the density is infinite at the endpoint, or the mean is.
-_SHAPES = {
+_SHAPES: dict[str, Any] = {
     "gev": (Shape(0.1, 0.25), (-1.0, 1.0)),
     "glo": (Shape(0.2, 0.2), (-1.0, 1.0)),
     "lp3": (Shape(0.0, 0.6), (-2.0, 2.0)),
@@ -51,9 +51,9 @@ class SitePrior:
             "location_coef": 2 * self.unit / evidence.term_sds[0],
             "scale_coef": 0.5 / evidence.term_sds[1],
         }
-        self.coords = {"location_term": parse(model.location).terms, "scale_term": parse(model.scale).terms}
+        terms = {"location_term": parse(model.location).terms, "scale_term": parse(model.scale).terms}
         self.coords = {
-            name: labels for name, labels in (self.coords | {"population": model.populations}).items() if labels
+            name: labels for name, labels in (terms | {"population": tuple(model.populations)}).items() if labels
         }
         self.ordered = bool(model.populations) and (evidence.rows.population < 0).all()
 
@@ -164,7 +164,7 @@ class SitePrior:
         elif self._shape is not None:
             lines.insert(
                 0,
-                f"{name} is normal, with mean {self._shape.mean:g} and SD {self._shape.sd:g}, within {self.shape_bounds}.",
+                f"{name} is Normal({self._shape.mean:g}, {self._shape.sd:g}), within {self.shape_bounds}.",
             )
         elif self.shape_bounds is not None:
             lines.insert(0, f"{name} is uniform within {self.shape_bounds}.")

@@ -69,7 +69,7 @@ def left_out_scores(fit: SiteFit, seed: int) -> np.ndarray:
     # Without an extreme flood the support may end short of it, which reweighting cannot see. Those are refitted.
     extremes = np.argmax(np.fmax(rows.value, rows.lower)), np.argmin(np.fmin(rows.value, rows.upper))
     for row in {*np.flatnonzero(efficiency < _LEAST_EFFICIENCY), *extremes}:
-        rest = Density(density.evidence, rows.without_one(row))
+        rest = Density(density.evidence, rows.without_one(int(row)))
         held_out = density.likelihood.pointwise(values_of(rest.labelled(fast_points(rest, 2, 1000, seed))))[:, row]
         scores[row] = special.logsumexp(held_out) - np.log(held_out.size)
     return np.maximum(scores, -1e30)[density.evidence.row_of]

@@ -29,7 +29,7 @@ def _usable(distances: np.ndarray, allowed: np.ndarray) -> tuple[np.ndarray, lis
     return usable, ["Ties give some floods a neighbour at no distance, which misleads this selector."] * tied
 
 
-def _best_pair(x: np.ndarray, score: Callable[[np.ndarray], np.ndarray]) -> Choice:
+def _best_pair(x: np.ndarray, score: Callable[[np.ndarray], np.ndarray], points: int) -> Choice:
     """The best k and factor. ``score`` takes bandwidths (candidate, flood)."""
     distances = _neighbour_distances(x)
     usable, doubts = _usable(distances, np.arange(1, x.size))
@@ -37,12 +37,12 @@ def _best_pair(x: np.ndarray, score: Callable[[np.ndarray], np.ndarray]) -> Choi
     def at(k: int, factors: np.ndarray) -> np.ndarray:
         return score(factors[:, None] * distances[k])
 
-    grid = np.geomspace(_LOWEST_FACTOR, _HIGHEST_FACTOR, 60)
+    grid = np.geomspace(_LOWEST_FACTOR, _HIGHEST_FACTOR, points)
     coarse = np.array([scan(partial(at, k), grid, x.size) for k in usable])
-    results = []
+    results, reach = [], (grid[1] / grid[0]) ** 2
     for row in np.argsort(coarse.min(axis=1))[:_FINALISTS]:
         centre = grid[coarse[row].argmin()]
-        bounds = max(centre / 1.5, _LOWEST_FACTOR), min(centre * 1.5, _HIGHEST_FACTOR)
+        bounds = max(centre / reach, _LOWEST_FACTOR), min(centre * reach, _HIGHEST_FACTOR)
         results.append((*minimise(partial(at, usable[row]), *bounds, x.size, rough=False), int(usable[row])))
     factor, _, on_bound, k = min(results, key=lambda result: result[1])
     return Choice(factor * distances[k], doubts + on_bound, k, factor)
@@ -55,7 +55,7 @@ def breiman(x: np.ndarray, kernel: Kernel) -> Choice:
         totals = (kernel.pdf((x[:, None] - x) / bandwidths[:, None]) / bandwidths[:, None]).sum(axis=2)
         return ((np.sort(np.exp(-2 * totals * nearest), axis=1) - uniform) ** 2).sum(axis=1)
 
-    return _best_pair(x, misfit)
+    return _best_pair(x, misfit, 400)
 
 
 def variable_lscv(x: np.ndarray, kernel: Kernel) -> Choice:
@@ -69,7 +69,7 @@ def variable_lscv(x: np.ndarray, kernel: Kernel) -> Choice:
         )
         return roughness / n**2 - 2 * (kernel.pdf(gap / b) / b + kernel.pdf(-gap / a) / a).sum(axis=1) / (n * (n - 1))
 
-    return _best_pair(x, score)
+    return _best_pair(x, score, 60)
 
 
 def variable_ml(x: np.ndarray, kernel: Kernel) -> Choice:

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 from bayesflood._files import PathLike
 from bayesflood.data._network import Network
-from bayesflood.data.readers._tables import read_maxima, read_sites, read_thresholds
+from bayesflood.data.readers._tables import read_maxima, read_options, read_sites, read_thresholds
 from bayesflood.errors import emit
 
-__all__ = ["read", "read_sites"]
+__all__ = ["read", "read_options", "read_sites"]
 
 
 def read(

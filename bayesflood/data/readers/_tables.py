@@ -52,6 +52,12 @@ def read_thresholds(path: PathLike, decimal: str | None) -> pd.DataFrame:
     return _read_table(path, _THRESHOLD_HEADINGS, {"threshold"}, decimal, other_columns_numeric=False)
 
 
+def read_options(path: PathLike, decimal: str | None) -> pd.DataFrame:
+    """Design options: a name, a capacity and perhaps a cost."""
+    headings = {"option": "option name design", "capacity": "capacity flow", "cost": "cost construction"}
+    return _read_table(path, headings, {"capacity"}, decimal, other_columns_numeric=False)
+
+
 def _key(heading: str) -> str:
     """A heading without its case, accents, spacing, or a unit in brackets."""
     bare = re.sub(r"\s*[(\[][^(\[]*[)\]]$", "", heading[:200])
@@ -117,7 +123,9 @@ def _read_table(
             )
     names = _standard_names(header, headings, source)
     frame = pd.DataFrame([row[:width] for row in rows], columns=names, index=lines, dtype=object)
-    numeric = [n for n in names if n not in ("site", "historical") and (other_columns_numeric or n in headings)]
+    numeric = [
+        n for n in names if n not in ("site", "historical", "option") and (other_columns_numeric or n in headings)
+    ]
     mark = decimal_mark([frame[name] for name in numeric], delimiter, source, decimal)
     for name in numeric:
         frame[name] = parse_numbers(frame[name], mark)
