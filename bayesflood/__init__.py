@@ -8,7 +8,18 @@ from typing import TYPE_CHECKING, Any
 from bayesflood._version import __version__
 
 if TYPE_CHECKING:
-    from bayesflood import atsite, datasets, decision, distributions, errors, modelling, plots, priors
+    from bayesflood import (
+        atsite,
+        compare,
+        datasets,
+        decision,
+        distributions,
+        errors,
+        modelling,
+        plots,
+        priors,
+        regional,
+    )
     from bayesflood.atsite.bayes import SiteFit, SiteModel
     from bayesflood.data import Network, Record, read
     from bayesflood.hierarchical import RegionalFit, RegionalModel
@@ -26,6 +37,7 @@ __all__ = [
     "SiteModel",
     "__version__",
     "atsite",
+    "compare",
     "datasets",
     "decision",
     "distributions",
@@ -35,6 +47,7 @@ __all__ = [
     "plots",
     "priors",
     "read",
+    "regional",
 ]
 
 # Names are imported on first use, which keeps the import and the command line quick.

@@ -6,12 +6,15 @@ from typing import Any
 
 from bayesflood._files import PathLike
 from bayesflood.atsite.bayes import ModelAverage, SiteFit
+from bayesflood.compare._comparison import Comparison
 from bayesflood.decision.policies._dynamic import DynamicPolicy
 from bayesflood.errors import BayesfloodError, FileError, emit
 from bayesflood.hierarchical import RegionalFit
 from bayesflood.results import _storage
 
-_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (RegionalFit, SiteFit, ModelAverage, DynamicPolicy)}
+_KINDS: dict[str, Any] = {
+    kind.__name__: kind for kind in (RegionalFit, SiteFit, ModelAverage, DynamicPolicy, Comparison)
+}
 
 
 def load(path: PathLike) -> Any:

@@ -33,3 +33,6 @@ DesignPeriods = Annotated[
 Alpha = Annotated[float, Option(help="How many times worse it is to fall short than to overshoot.")]
 Power = Annotated[float, Option("--r", help="The power of the relative error in the loss.")]
 Life = Annotated[int, Option(min=1, help="The design life in years.")]
+DropIncomplete = Annotated[
+    bool, Option("--drop-incomplete", help="Leave out, and name, the sites that lack a descriptor.")
+]

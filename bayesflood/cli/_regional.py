@@ -28,9 +28,7 @@ def fit(
     engine: Annotated[str, Option(help="auto, fast or nuts.")] = "auto",
     draws: Annotated[int, Option(help="Draws in each of four chains.")] = 1000,
     seed: options.Seed = None,
-    drop_incomplete: Annotated[
-        bool, Option("--drop-incomplete", help="Leave out, and name, the sites that lack a descriptor.")
-    ] = False,
+    drop_incomplete: options.DropIncomplete = False,
     unit: options.Unit = None,
     decimal: options.Decimal = None,
 ) -> None:

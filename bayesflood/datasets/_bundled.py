@@ -4,7 +4,12 @@ from __future__ import annotations
 
 from importlib.resources import as_file, files
 
+import pandas as pd
+
 from bayesflood.data import Network, read
+from bayesflood.errors import ModelError, unknown
+
+_REGIONS = ("texas", "new_england", "arkansas")
 
 
 def fortin() -> Network:
@@ -19,3 +24,14 @@ def fortin() -> Network:
     """
     with as_file(files("bayesflood.datasets") / "bundled" / "fortin.csv") as path:
         return read(path, unit="m³/s")
+
+
+def latraverse(region: str) -> pd.DataFrame:
+    """At-site quantiles and descriptors for "texas", "new_england" or "arkansas", as printed by Latraverse (2000).
+
+    There are no annual series. ``bf.regional`` and ``bf.compare`` take the table as it is.
+    """
+    if region not in _REGIONS:
+        raise ModelError(unknown("region", region, _REGIONS))
+    with as_file(files("bayesflood.datasets") / "bundled" / f"{region}.csv") as path:
+        return pd.read_csv(path, dtype={"station_id": str}).rename(columns={"station_id": "site"})

@@ -106,7 +106,7 @@ class SiteDamage:
         # Damage that hangs on floods this rare is not settled by any record.
         remote = np.where(survival < 1e3 * _RAREST, chances, 0).mean(axis=(0, 1)) @ damage[:, 0]
         annual = chances @ damage
-        self.tail_share = remote / max(annual[..., 0].mean(), 1e-300)
+        self.tail_share = float(remote / max(annual[..., 0].mean(), 1e-300))
         return costs._annuity * annual
 
     def is_unstable(self, totals: np.ndarray) -> bool:
@@ -133,7 +133,7 @@ def _optima(posterior: FloodPosterior, cases: list[Costs], bounds: tuple[float, 
         cornered += [site] * (capacity in damage.capacities[[0, -1]])
     notes: list[BayesfloodWarning] = instability(unstable)
     if cornered:
-        message = f"The least cost at {named_sites(cornered)} is at an end of the capacities tried. Check the costs, or set bounds."
+        message = f"The least cost at {named_sites(cornered)} is at an end of the capacities tried. Set wider bounds."
         notes.append(ExtrapolationWarning(message, cornered))
     columns = ["site", "design_flood", "return_period", "risk", "construction", "expected_damage", "total", "mcse"]
     return finished(pd.DataFrame(rows, columns=columns), posterior, notes)

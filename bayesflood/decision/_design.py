@@ -66,7 +66,8 @@ def expected_loss(
     period, parts, unstable = one_period(return_period), [], []
     for site, curves in each_site(posterior):
         floods = curves.isf(1 / period)
-        candidates = np.linspace(*np.quantile(floods, [0.005, 0.995]), 60) if flows is None else np.ravel(flows)
+        low, high = np.quantile(floods, [0.005, 0.995])
+        candidates = np.linspace(low, high, 60) if flows is None else np.ravel(flows)
         losses = evaluate(loss, candidates.astype(float), floods, f"at site {site}")
         means = losses.mean(axis=(0, 1))
         parts.append(

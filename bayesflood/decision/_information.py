@@ -48,7 +48,8 @@ def value_of_information(
     if (return_period is None) == (costs is None) or (options is not None and costs is None):
         raise ModelError("Give either a return period and a loss, or costs with or without options.")
     lengths, seed = [checked_count("years", k, 1, 10_000) for k in np.ravel(years).tolist()], resolve_seed(seed)
-    rows, unstable, thin = [], [], []
+    rows: list[tuple] = []
+    unstable, thin = [], []
     for site, curves in each_site(posterior):
         if costs is None:
             floods = curves.isf(1 / one_period(return_period or 0))
@@ -77,7 +78,9 @@ def value_of_information(
     table["share"] = table["value"] / table.groupby("site")["value"].transform("last")
     notes = instability(unstable)
     if thin:
-        message = f"At {named_sites(thin)} so many years would outrun the draws, so their value is understated. Ask for fewer."
+        message = (
+            f"At {named_sites(thin)} so many years outrun the draws, and their value is understated. Ask for fewer."
+        )
         notes.append(ApproximationWarning(message, dict.fromkeys(thin)))
     return finished(table, posterior, notes)
 

@@ -14,7 +14,7 @@ from bayesflood.results import FloodPosterior
 
 
 def design_table(posterior: FloodPosterior, periods: Sequence[float], loss: Loss, life: float) -> pd.DataFrame:
-    """``site, return_period, design_flood, expected_loss``, and the design flood's predictive ``risk`` over the life."""
+    """``site, return_period, design_flood, expected_loss``, and that flood's predictive ``risk`` over the life."""
     table, life = choices(posterior, periods, [loss]), float(checked("life", life))
     floods = table["design_flood"].to_numpy().reshape(-1, len(periods))
     risks = (predictive_risk(curves, row, life) for (_, curves), row in zip(each_site(posterior), floods, strict=True))

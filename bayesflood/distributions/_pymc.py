@@ -124,6 +124,7 @@ def observe(
     value: Tensor,
     lower: Tensor = None,
     upper: Tensor = None,
+    groups: Tensor = None,
     dims: str | None = None,
 ) -> Tensor:
     """Add floods, measured or censored, to the current PyMC model as one observed variable.
@@ -139,6 +140,9 @@ def observe(
     lower, upper
         The bounds of the censored floods, NaN elsewhere. A lower bound of 0 and an infinite upper bound are open ends.
         ``Network.observations()`` has all three columns.
+    groups
+        A whole number for each flood, equal where the parameters are, such as its site's. Censored years that repeat
+        within a group are then worked out once, which makes long historical periods cheap.
 
     Notes
     -----
@@ -155,6 +159,9 @@ def observe(
     if unbounded.size:
         raise DataError(f"Flood {unbounded[0]} of {name!r} has no value. Give it bounds with lower < upper.")
     exact = np.flatnonzero(~np.isnan(flows))
+    keys = np.column_stack([np.arange(flows.size) if groups is None else groups, low, high])[censored]
+    _, first, repeats = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+    distinct = censored[first]
 
     def logp(observed: Tensor, *given: Tensor) -> Tensor:
         if not censored.size:
@@ -162,8 +169,8 @@ def observe(
         given = tuple(pt.broadcast_to(parameter, flows.shape) for parameter in given)
         result = pt.zeros(flows.shape)
         result = result[exact].set(chosen.logpdf(observed[exact], *(p[exact] for p in given)))
-        bounds = open_below(low[censored]), high[censored]
-        result = result[censored].set(chosen.log_interval(*bounds, *(p[censored] for p in given)))
+        bounds = open_below(low[distinct]), high[distinct]
+        result = result[censored].set(chosen.log_interval(*bounds, *(p[distinct] for p in given))[repeats])
         return check_parameters(result, given[1] > 0, msg="sigma > 0")
 
     def random(*given: Tensor) -> Tensor:

@@ -96,7 +96,7 @@ def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -
             )
             pm.Potential("soft_edge", penalty.sum())
             pm.Deterministic("edge_penalty", penalty.sum())
-        bounds = {"lower": floods.lower, "upper": floods.upper}
+        bounds = {"lower": floods.lower, "upper": floods.upper, "groups": floods.site}
         observe("flow", layout.link.family.name, *natural, value=data["flow_data"], **bounds, dims="observation")
         if layout.specification.copula:
             jitter += Copula(layout).declare(data["flow_data"], natural)

@@ -36,7 +36,7 @@ def cross_validate(
     settings = Settings(seed, **options)
     tasks = [
         (model, gauged, held_out, engine, replace(settings, seed=resolve_seed(stream(seed, number))))
-        for number, held_out in enumerate(_fold_members(sites, folds, seed))
+        for number, held_out in enumerate(fold_members(sites, folds, seed))
     ]
     results = list(run_tasks(_predict_fold, tasks, executor, "Cross-validating"))
     notes = list(layout.notes)
@@ -48,7 +48,7 @@ def cross_validate(
     return Prediction(layout.link.family, parameters, network.unit, (*network.warnings, *notes))
 
 
-def _fold_members(sites: list[str], folds: int | Mapping[str, Any], seed: int) -> list[list[str]]:
+def fold_members(sites: list[str], folds: int | Mapping[str, Any], seed: int) -> list[list[str]]:
     if not isinstance(folds, Mapping | pd.Series):
         count = checked_count("folds", folds, 2, len(sites))
         order = stream(seed).permutation(len(sites))

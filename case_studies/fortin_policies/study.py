@@ -64,8 +64,9 @@ def main() -> None:
     record_study(
         __file__,
         "Choosing a distribution and method by posterior loss",
-        f"A rerun of Fortin (1994) with {DRAWS:,} Pólya samples from each of his six records; he used {PUBLISHED_DRAWS}. "
-        "z is our figure less his, over the Monte Carlo and rounding error of the two.",
+        f"A rerun of Fortin (1994) with {DRAWS:,} Pólya samples from each of six records; he used {PUBLISHED_DRAWS}. "
+        "z is our figure less his, over the Monte Carlo and rounding error of the two. Rows share samples, "
+        "so their errors tend to have one sign. Our P1 divides by n - 1.",
         "## Table 3: target floods",
         targets(),
         "## Table 4: mean squared relative error",
@@ -81,7 +82,8 @@ def main() -> None:
         "He validated on 02PJ007 alone. The static policy is the one that was best on the other records.",
         dynamic(),
         "## Other contenders, at n = 20 and T = 50",
-        contenders[["policy", "expected_loss", "excess", "excess_mcse"]],
+        "An unstable mean rests on a few wild estimates. Maximum likelihood gives them when resampled floods tie.",
+        contenders[["policy", "expected_loss", "excess", "excess_mcse", "unstable"]],
     )
 
 

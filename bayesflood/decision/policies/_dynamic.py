@@ -229,10 +229,13 @@ class DynamicPolicy(Policy):
 
     @classmethod
     def _from_saved(cls, saved: _storage.Saved) -> DynamicPolicy:
-        about = saved.description | {"warnings": _storage.warnings_from_json(saved.description["warnings"])}
+        about: dict[str, Any] = saved.description | {
+            "warnings": _storage.warnings_from_json(saved.description["warnings"])
+        }
         about["policies"] = {name: StaticPolicy(chain) for name, chain in about["policies"].items()}
         return cls(**about, _data=saved.groups["simulations"][["loss", "point"]])
 
     def __repr__(self) -> str:
         kind = f"smooth in {' and '.join(STATISTICS[self.statistics])}" if self.bandwidth else "binned"
-        return f"<DynamicPolicy: {kind}, n={self.n}, T={self.return_period:g}, {self.loss}, {self._data.sizes['record']} records>"
+        case = f"n={self.n}, T={self.return_period:g}, {self.loss}"
+        return f"<DynamicPolicy: {kind}, {case}, from {self._data.sizes['record']} records>"

@@ -1,0 +1,247 @@
+"""A delineation paired with an estimator."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesflood._files import PathLike
+from bayesflood.data._checks import clean_sites
+from bayesflood.data._formula import parse
+from bayesflood.data.readers import read_sites
+from bayesflood.errors import (
+    BayesfloodWarning,
+    DataError,
+    DataWarning,
+    ExtrapolationWarning,
+    FallbackWarning,
+    ModelError,
+    emit,
+    named_sites,
+    unknown,
+)
+from bayesflood.inference.tasks import one_thread, resolve_seed
+from bayesflood.regional._estimates import Estimates, crossing_notes
+from bayesflood.regional._gauges import Gauges, as_gauges
+from bayesflood.regional._protocol import Answer, Delineation, Estimator, Fitted, TooFewGaugesError, Weigher
+from bayesflood.regional._sites import Sites
+from bayesflood.regional.delineations._regions import AllSites, as_delineation
+from bayesflood.regional.estimators._external import as_estimator
+from bayesflood.regional.estimators._regression import ByPeriod
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_MOST_TUNING_TARGETS = 120
+_WIDENED = "the neighbourhood has too few gauges, so all the gauges are used"
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """A way to pick similar gauges, and a way to transfer what they know.
+
+    Parameters
+    ----------
+    delineation
+        One from ``bf.regional``, or a function of ``(gauges, sites)`` that gives weights (site, gauge).
+    estimator
+        One from ``bf.regional``; a `RegionalModel`; a function of ``(gauges, sites)`` that gives floods (site, return
+        period) or `Estimates`; or an object whose ``fit(gauges)`` gives something with such a ``predict(sites)``.
+
+    Examples
+    --------
+    >>> from bayesflood import datasets, regional
+    >>> texas = datasets.latraverse("texas")
+    >>> procedure = Procedure(regional.AllSites(), regional.LogLinear("log10(area_km2)"))
+    >>> procedure.fit(texas, 50).predict(texas[:1].assign(site="new")).table().shape
+    (1, 7)
+    """
+
+    delineation: Any
+    estimator: Any
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "delineation", as_delineation(self.delineation))
+        object.__setattr__(self, "estimator", as_estimator(self.estimator))
+
+    def fit(self, data: Any, return_periods: ArrayLike | None = None, *, seed: int | None = None) -> FittedProcedure:
+        """Fit to a `Network`, a table of at-site quantiles or `Gauges`, choosing any setting that was left open."""
+        gauges, seed = as_gauges(data, return_periods), resolve_seed(seed)
+        with one_thread():
+            delineation = _tuned_delineation(self.delineation, self.estimator, gauges, seed)
+            return FittedProcedure(Procedure(delineation, self.estimator), gauges, seed, delineation._fit(gauges))
+
+    def _tuned(self, gauges: Gauges, seed: int) -> Procedure:
+        return Procedure(self.fit(gauges, seed=seed).procedure.delineation, self.estimator._tuned(gauges, seed))
+
+
+def as_procedure(given: Any) -> Procedure:
+    return given if isinstance(given, Procedure) else Procedure(AllSites(), given)
+
+
+def _tuned_delineation(delineation: Delineation, estimator: Estimator, gauges: Gauges, seed: int) -> Delineation:
+    """The candidate under which the gauges, each kept out of its own neighbourhood, are predicted best."""
+    candidates = delineation._candidates(gauges)
+    if len(candidates) == 1:
+        return candidates[0]
+    chosen = np.unique(np.linspace(0, len(gauges) - 1, min(len(gauges), _MOST_TUNING_TARGETS)).astype(int))
+    targets, errors = gauges._take(chosen), []
+    for weigher in delineation._fit_each(candidates, gauges):
+        others = np.ones((chosen.size, len(gauges)))
+        others[np.arange(chosen.size), chosen] = 0
+        answer = _answer(estimator, gauges, targets._bare(), weigher(targets._bare()) * others, others, seed)
+        errors.append(np.mean((answer.log - targets._log_quantiles) ** 2))
+    return candidates[int(np.argmin(errors))]
+
+
+def _answer(
+    estimator: Estimator, gauges: Gauges, targets: Sites, weights: np.ndarray, widest: np.ndarray, seed: int
+) -> Answer:
+    """One fit for each distinct row of weights."""
+
+    def fitted(row: np.ndarray) -> Fitted:
+        if not (used := row > 1e-6 * row.max()).any():
+            raise TooFewGaugesError("No gauge has any weight.")
+        return estimator._fit(gauges._take(used), row[used] / row[used].mean(), seed)
+
+    groups: dict[bytes, list[int]] = {}
+    for number, row in enumerate(weights):
+        groups.setdefault(row.tobytes(), []).append(number)
+    result = Answer(*np.empty((2, len(targets), gauges._periods.size)))
+    for members in groups.values():
+        try:
+            part = fitted(weights[members[0]])._predict(targets._take(members))
+        except TooFewGaugesError:
+            part = fitted(widest[members[0]])._predict(targets._take(members))
+            part.doubts[_WIDENED] = True
+        result.log[members], result.sd[members] = part.log, part.sd
+        for doubt, mask in part.doubts.items():
+            result.doubts.setdefault(doubt, np.zeros(len(targets), dtype=bool))[members] = mask
+    return result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedProcedure:
+    """What `Procedure.fit` returns. ``procedure`` has the delineation's settings as they were chosen."""
+
+    procedure: Procedure
+    gauges: Gauges
+    seed: int
+    _weigher: Weigher
+
+    @cached_property
+    def _overall(self) -> Fitted:
+        with one_thread():
+            return self.procedure.estimator._fit(self.gauges, np.ones(len(self.gauges)), self.seed)
+
+    def model(self, return_period: float | None = None) -> Any:
+        """The estimator as fitted to all the gauges, for its coefficients, partial effects and checks."""
+        if not isinstance(self._overall, ByPeriod):
+            return self._overall
+        periods = self.gauges._periods.tolist()
+        if return_period not in periods and not (return_period is None and len(periods) == 1):
+            raise ModelError(unknown("return period", return_period, map("{:g}".format, periods)))
+        return self._overall.models[0 if return_period is None else periods.index(return_period)]
+
+    def weights(self, sites: pd.DataFrame | PathLike) -> pd.DataFrame:
+        """Each target's neighbourhood: the weight of every gauge."""
+        targets = _targets(sites)
+        return pd.DataFrame(
+            self._weigher(targets), pd.Index(targets._ids, name="site"), pd.Index(self.gauges._ids, name="gauge")
+        )
+
+    def _predict(self, targets: Sites) -> tuple[Answer, list[BayesfloodWarning]]:
+        gauges, ids = self.gauges, targets._ids
+        with one_thread():
+            if isinstance(self.procedure.delineation, AllSites):
+                answer = self._overall._predict(targets)
+            else:
+                weights = self._weigher(targets)
+                answer = _answer(self.procedure.estimator, gauges, targets, weights, np.ones(weights.shape), self.seed)
+        if (wild := ~(np.abs(answer.log) < 200).all(axis=1)).any():
+            raise DataError(
+                f"The procedure gives no finite positive flood at {named_sites(ids[wild])}. Check the descriptors."
+            )
+        notes: list[BayesfloodWarning] = []
+        for doubt, mask in answer.doubts.items():
+            if (sites := ids[np.broadcast_to(mask, ids.shape)]).size:
+                notes.append(FallbackWarning(f"At {named_sites(sites)}, {doubt}.", sites))
+        return answer, notes + crossing_notes(ids, answer.log)
+
+    def _extrapolation(self, targets: Sites) -> list[BayesfloodWarning]:
+        beyond: dict[str, np.ndarray] = {}
+        for part in (self.procedure.estimator, self.procedure.delineation):
+            known, values = (sites._terms(formula := getattr(part, "formula", "1")) for sites in (self.gauges, targets))
+            outside = (values < known.min(axis=0)) | (values > known.max(axis=0))
+            beyond |= {
+                term: column for term, column in zip(parse(formula).terms, outside.T, strict=True) if column.any()
+            }
+        if not beyond:
+            return []
+        sites = targets._ids[np.any(list(beyond.values()), axis=0)]
+        return [
+            ExtrapolationWarning(
+                f"Extrapolating at {named_sites(sites)}: beyond the gauges in {', '.join(beyond)}.", sites
+            )
+        ]
+
+    def predict(self, sites: pd.DataFrame | PathLike) -> Estimates:
+        """Floods at ungauged sites, from a table or file with ``site`` and the descriptors."""
+        targets = _targets(sites)
+        answer, notes = self._predict(targets)
+        notes += self._extrapolation(targets)
+        if reused := sorted(set(targets._ids) & set(self.gauges._ids)):
+            message = (
+                f"The procedure was fitted on {named_sites(reused)}, so this is no ungauged prediction. See bf.compare."
+            )
+            notes.append(DataWarning(message, reused))
+        return self._labelled(targets, answer, self.procedure.estimator._of_true_flood, notes)
+
+    def combine(self, local: Any = None) -> Estimates:
+        """The empirical-Bayes mean of the regional and the at-site estimate, weighted by precision (Kuczera 1982).
+
+        ``local`` holds the records, as for `Procedure.fit`; by default they are the procedure's own gauges. The
+        regional estimate at a gauge comes from a fit without it.
+        """
+        local = self.gauges if local is None else as_gauges(local, self.gauges._periods)
+        prior, notes = np.empty((2, *local._log_quantiles.shape)), []
+        for number, site in enumerate(local._ids):
+            others = self.gauges._take(self.gauges._ids != site)
+            fitted = self if len(others) == len(self.gauges) else self.procedure.fit(others, seed=self.seed)
+            answer, own = fitted._predict(local._take([number])._bare())
+            variance = answer.sd[0] ** 2
+            if not self.procedure.estimator._of_true_flood:
+                variance = np.maximum(variance - (others._log_sds**2).mean(axis=0), 0.1 * variance)
+            prior[:, number], notes = (answer.log[0], variance), notes + own
+        if np.isnan(prior[1]).any():
+            raise ModelError("This procedure gives no uncertainty, so it cannot be weighed against a record.")
+        share = prior[1] / (prior[1] + local._log_sds**2)
+        answer = Answer(prior[0] + share * (local._log_quantiles - prior[0]), np.sqrt(share) * local._log_sds)
+        return self._labelled(local, answer, True, notes + crossing_notes(local._ids, answer.log))
+
+    def _labelled(
+        self, targets: Sites, answer: Answer, of_true_flood: bool, notes: list[BayesfloodWarning]
+    ) -> Estimates:
+        emit(notes)
+        coords = {"site": targets._ids.tolist(), "return_period": self.gauges.return_periods}
+        levels, sd = (
+            xr.DataArray(np.exp(answer.log), coords, name="quantile"),
+            xr.DataArray(answer.sd, coords, name="log_sd"),
+        )
+        return Estimates(levels, sd, of_true_flood, self.gauges.unit, (*self.gauges.warnings, *notes))
+
+    def __repr__(self) -> str:
+        return f"<{self.procedure!r} fitted to {len(self.gauges)} gauges>"
+
+
+def _targets(sites: pd.DataFrame | PathLike) -> Sites:
+    table = clean_sites(read_sites(sites) if isinstance(sites, str | os.PathLike) else sites, "new sites")
+    if table.empty:
+        raise DataError("The table of new sites has no rows. Add at least one site.")
+    return Sites(table)

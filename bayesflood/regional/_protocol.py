@@ -1,0 +1,75 @@
+"""What a delineation and an estimator must do."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol, Self
+
+import numpy as np
+
+from bayesflood.data._formula import parse
+from bayesflood.errors import DataError, ModelError
+from bayesflood.regional._gauges import Gauges
+from bayesflood.regional._sites import Sites
+
+Weigher = Callable[[Sites], np.ndarray]
+"""From targets to the weight of every gauge for each, (target, gauge)."""
+
+
+class TooFewGaugesError(DataError):
+    """An estimator cannot work with so few gauges. Inside a neighbourhood this has a fallback."""
+
+
+def need_gauges(count: int, needed: int) -> None:
+    if count < needed:
+        raise TooFewGaugesError(f"This estimator needs {needed} gauges, and has {count}. Use fewer descriptors.")
+
+
+@dataclass
+class Answer:
+    """The median and SD of log flood, (target, period) or (target,)."""
+
+    log: np.ndarray
+    sd: np.ndarray
+    doubts: dict[str, Any] = field(default_factory=dict)
+    """Each fallback taken, with a mask of the targets that it concerns, or True for all."""
+
+
+class Fitted(Protocol):
+    def _predict(self, targets: Sites) -> Answer: ...
+
+
+class _Part:
+    def __post_init__(self) -> None:
+        for name in ("formula", "known"):
+            if not isinstance(formula := getattr(self, name, "1"), str):
+                raise ModelError(f"{name} must be a formula in a string, such as 'log(area)'; got {formula!r}.")
+            parse(formula)
+
+
+class Delineation(_Part, ABC):
+    def _candidates(self, gauges: Gauges) -> list[Self]:
+        """The settings to choose among by leaving gauges out."""
+        return [self]
+
+    @abstractmethod
+    def _fit(self, gauges: Gauges) -> Weigher: ...
+
+    def _fit_each(self, candidates: list[Self], gauges: Gauges) -> list[Weigher]:
+        return [candidate._fit(gauges) for candidate in candidates]
+
+
+class Estimator(_Part, ABC):
+    @property
+    def _of_true_flood(self) -> bool:
+        """Whether the SD is about the true flood, rather than about an at-site estimate of it."""
+        return False
+
+    @abstractmethod
+    def _fit(self, gauges: Gauges, weights: np.ndarray, seed: int) -> Fitted: ...
+
+    def _tuned(self, gauges: Gauges, seed: int) -> Estimator:
+        """The estimator with whatever it would choose on these gauges fixed."""
+        return self

@@ -1,0 +1,1 @@
+"""Ways to choose and weight the gauges that resemble a target."""

@@ -1,0 +1,1 @@
+"""Ways to carry what the gauges know to a target."""
