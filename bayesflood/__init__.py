@@ -9,13 +9,13 @@ from bayesflood._version import __version__
 
 if TYPE_CHECKING:
     from bayesflood import (
-        atsite,
+        abc, atsite,
         compare,
         datasets,
         decision,
         distributions,
         errors,
-        modelling,
+        maxstable, modelling,
         plots,
         priors,
         regional,
@@ -24,10 +24,14 @@ if TYPE_CHECKING:
     from bayesflood.data import Network, Record, read
     from bayesflood.hierarchical import RegionalFit, RegionalModel
     from bayesflood.loading import load
+    from bayesflood.maxstable import MaxStableModel
+    from bayesflood.maxstable._fit import MaxStableFit
     from bayesflood.results import FloodPosterior, Prediction
 
 __all__ = [
     "FloodPosterior",
+    "MaxStableFit",
+    "MaxStableModel",
     "Network",
     "Prediction",
     "Record",
@@ -36,6 +40,7 @@ __all__ = [
     "SiteFit",
     "SiteModel",
     "__version__",
+    "abc",
     "atsite",
     "compare",
     "datasets",
@@ -43,6 +48,7 @@ __all__ = [
     "distributions",
     "errors",
     "load",
+    "maxstable",
     "modelling",
     "plots",
     "priors",
@@ -53,6 +59,8 @@ __all__ = [
 # Names are imported on first use, which keeps the import and the command line quick.
 _HOMES = {
     "FloodPosterior": "results",
+    "MaxStableFit": "maxstable._fit",
+    "MaxStableModel": "maxstable",
     "Network": "data",
     "Prediction": "results",
     "Record": "data",

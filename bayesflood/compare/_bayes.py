@@ -37,7 +37,7 @@ def empirical_bayes(
     zero_bias: bool = False,
     correlation: Any = None,
 ) -> pd.DataFrame:
-    """Point estimates of each procedure's ``intercept, slope, variance``. See `hierarchical_bayes` for the arguments."""
+    """Point estimates of each procedure's ``intercept, slope, variance``. Arguments as in `hierarchical_bayes`."""
     evidence, rows = Evidence(at_site, at_site_sd, regional, scale, log, correlation), []
     for k, estimates in enumerate(evidence.regional):
         component = evidence.own_component(k, zero_bias)
@@ -141,7 +141,7 @@ class Verdict:
 
     @cached_property
     def idata(self) -> Any:
-        """``intercept, slope, variance, expected_loss`` along ``procedure``; and ``best``, whose mean is a probability."""
+        """``intercept, slope, variance, expected_loss`` along ``procedure``, and who is ``best`` in each draw."""
         return to_idata(self._groups | {"posterior": self._groups["posterior"].assign(best=self._best)})
 
     @property

@@ -27,7 +27,7 @@ class Comparison:
     Attributes
     ----------
     data
-        ``estimate`` and ``log_sd`` along ``procedure, site, return_period``; ``at_site`` and ``at_site_log_sd``; ``fold``.
+        ``estimate`` and ``log_sd`` along ``procedure, site, return_period``, and ``at_site, at_site_log_sd, fold``.
     retuned
         Whether all tuning was repeated inside each fold.
     """
@@ -55,7 +55,7 @@ class Comparison:
         Returns
         -------
         DataFrame
-            ``relative_bias`` and ``relative_rmse`` of (at-site - regional) / at-site, and its mean size ``mrd``; then, on
+            ``relative_bias`` and ``relative_rmse`` of (at-site - regional) / at-site, and its mean size ``mrd``. On
             natural logs, ``log_rmse``, Nash-Sutcliffe ``nse``, and the ``coverage`` and ``crps`` of the prediction.
         """
         kept = {"site": self.data.indexes["site"].difference(self._sites(without))}

@@ -72,7 +72,7 @@ class Evidence:
         return self.component(np.column_stack([np.ones(estimates.size), estimates - estimates.mean()]))
 
     def joint_design(self) -> np.ndarray:
-        """The intercept, and orthogonal combinations of all the procedures' estimates, at most half the sites' worth."""
+        """The intercept, and orthogonal combinations of the procedures' estimates: fewer than half the sites."""
         centred = (self.regional - self.regional.mean(axis=1, keepdims=True)).T
         _, sizes, axes = np.linalg.svd(centred / self.scale[:, None], full_matrices=False)
         kept = np.flatnonzero(sizes > 1e-6 * sizes[0])[: (len(centred) - 4) // 2]

@@ -29,7 +29,7 @@ def draw_parameters(
 
 
 def draw_losses(evidence: Evidence, loss: Loss | None, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(draw, procedure). All the procedures are scored on the same drawn truths, and the same random weights of sites."""
+    """(draw, procedure). All are scored on the same drawn truths, with the same random weights of sites."""
     component = evidence.component(evidence.joint_design())
     variances, coefficients = draw_parameters(component, count, rng)
     result = np.empty((count, len(evidence.names)))

@@ -25,7 +25,7 @@ from bayesflood.regional.delineations._regions import kmeans_labels
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-Folds = int | Mapping[str, Any] | pd.Series | None
+Folds = int | Mapping[str, Any] | None
 
 
 def cross_validate(

@@ -10,39 +10,10 @@ from bayesflood.data._formula import parse
 from bayesflood.distributions._links import link_for
 from bayesflood.errors import ModelError, unknown
 from bayesflood.priors import Prior
+from bayesflood.priors._frozen import FrozenPriors
 from bayesflood.priors._json import prior_from_json, prior_to_json
 
 Switch = bool | Collection[str] | None
-
-
-class FrozenPriors(Mapping[str, Prior]):
-    """A read-only mapping that, unlike a mapping proxy, can be hashed and sent to a worker."""
-
-    def __init__(self, priors: Mapping[str, Prior]) -> None:
-        if not isinstance(priors, Mapping):
-            raise ModelError("priors must map names to priors, as in {'shape_intercept': bf.priors.Normal(0.1, 0.1)}.")
-        for name, prior in priors.items():
-            if not isinstance(prior, Prior):
-                raise ModelError(
-                    f"The prior of {name} must come from bayesflood.priors, such as Normal(0, 1), so that it "
-                    f"can be saved; got {type(prior).__name__}."
-                )
-        self._priors = {str(name): prior for name, prior in priors.items()}
-
-    def __getitem__(self, name: str) -> Prior:
-        return self._priors[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._priors)
-
-    def __len__(self) -> int:
-        return len(self._priors)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._priors.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._priors)
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ def default_procedures(formula: str, data: Any = None) -> dict[str, Procedure]:
         data._lmoments is not None if isinstance(data, Gauges) else set(LMOMENT_COLUMNS[:4]) <= set(data)
     )
     everywhere, ols = AllSites(), LogLinear(formula)
-    pairs = {
+    pairs: dict[str, tuple[Any, Any]] = {
         "ols": (everywhere, ols),
         "wls": (everywhere, LogLinear(formula, "wls")),
         "roi_ols": (RegionOfInfluence(formula), ols),

@@ -17,7 +17,7 @@ from bayesflood.data import Network
 from bayesflood.data._checks import clean_sites
 from bayesflood.data._geometry import numeric_column
 from bayesflood.distributions._lmoments import sample_lmoments
-from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites
+from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites, some
 from bayesflood.inference.tasks import checked_count, stream
 from bayesflood.regional._sites import Sites
 from bayesflood.results._posterior import checked_return_periods, period_labels
@@ -60,6 +60,7 @@ class Gauges(Sites):
         self._lmoments: np.ndarray | None = None
         self._given_sd: np.ndarray | None = None
         self._fits: list[Estimate] = []
+        self._years: np.ndarray
         self.unit: str | None = None
         notes: list[BayesfloodWarning] = []
         if isinstance(data, Network):
@@ -136,7 +137,7 @@ class Gauges(Sites):
         else:
             lacking = next(period for period in self._periods if period not in quantiles)
             raise DataError(
-                f"The table has no column q{lacking:g}, and no L-moments to give it. It has: {', '.join(quantiles.values())}."
+                f"The table has no column q{lacking:g}, nor L-moments. It has: {some(quantiles.values())}."
             )
         # A target must never see these.
         hidden = [*quantiles.values(), *errors.values(), *(LMOMENT_COLUMNS if self._lmoments is not None else [])]

@@ -210,7 +210,8 @@ class FittedProcedure:
         regional estimate at a gauge comes from a fit without it.
         """
         local = self.gauges if local is None else as_gauges(local, self.gauges._periods)
-        prior, notes = np.empty((2, *local._log_quantiles.shape)), []
+        prior = np.empty((2, *local._log_quantiles.shape))
+        notes: list[BayesfloodWarning] = []
         for number, site in enumerate(local._ids):
             others = self.gauges._take(self.gauges._ids != site)
             fitted = self if len(others) == len(self.gauges) else self.procedure.fit(others, seed=self.seed)

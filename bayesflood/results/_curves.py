@@ -21,6 +21,9 @@ class Curves(Protocol):
 
     def at_sites(self, index: np.ndarray) -> Curves: ...
 
+    def at_draws(self, rows: np.ndarray) -> Curves:
+        """Some of the draws, counted through the chains, as one chain."""
+
     def at_mean_parameters(self) -> Curves: ...
 
 
@@ -38,6 +41,9 @@ class FamilyCurves:
 
     def at_sites(self, index: np.ndarray) -> FamilyCurves:
         return FamilyCurves(self.family, tuple(values[..., index] for values in self.parameters))
+
+    def at_draws(self, rows: np.ndarray) -> FamilyCurves:
+        return FamilyCurves(self.family, tuple(_rows(values, rows) for values in self.parameters))
 
     def at_mean_parameters(self) -> FamilyCurves:
         return FamilyCurves(self.family, tuple(v.mean(axis=(0, 1), keepdims=True) for v in self.parameters))
@@ -81,6 +87,9 @@ class LargestOf:
     def at_sites(self, index: np.ndarray) -> LargestOf:
         return replace(self, parameters=tuple(values[:, :, index] for values in self.parameters))
 
+    def at_draws(self, rows: np.ndarray) -> LargestOf:
+        return replace(self, parameters=tuple(_rows(values, rows) for values in self.parameters))
+
     def at_mean_parameters(self) -> LargestOf:
         return replace(self, parameters=tuple(v.mean(axis=(0, 1), keepdims=True) for v in self.parameters))
 
@@ -101,8 +110,15 @@ class MixedCurves:
     def at_sites(self, index: np.ndarray) -> MixedCurves:
         return replace(self, members=tuple(member.at_sites(index) for member in self.members))
 
+    def at_draws(self, rows: np.ndarray) -> MixedCurves:
+        return MixedCurves(tuple(member.at_draws(rows) for member in self.members), _rows(self.choice, rows))
+
     def at_mean_parameters(self) -> Curves:
         raise ModelError("An average over models has no mean parameters. Ask one of its fits instead.")
+
+
+def _rows(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    return values[np.divmod(rows, values.shape[1])][None]
 
 
 def predictive_quantile(curves: Curves, probability: float, levels: np.ndarray) -> np.ndarray:

@@ -40,9 +40,10 @@ def main() -> None:
         influential, best = result.influential_sites()["site"].unique(), table.iloc[0]
         parts += [
             f"## {name}",
-            f"{len(gauges)} sites with {shortest} years or more, {'each left out alone' if folds is None else f'in {folds} folds'}, "
-            f"on `{formula}`. With T = 10 as well, it took {seconds:.0f} CPU-seconds ({seconds / slowness:.0f} scaled). "
-            f"The least error is that of `{best['procedure']}`, which is best with probability {best['probability_best']:.2f}. "
+            f"{len(gauges)} sites with {shortest} years or more, in {folds or len(gauges)} folds, on `{formula}`. "
+            f"With T = 10 as well, it took {seconds:.0f} CPU-seconds ({seconds / slowness:.0f} scaled). "
+            f"The least error is that of `{best['procedure']}`, "
+            f"which is best with probability {best['probability_best']:.2f}. "
             f"Influential sites: {', '.join(influential) or 'none'}.",
             table[COLUMNS].round(3),
         ]

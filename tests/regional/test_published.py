@@ -11,7 +11,7 @@ from bayesflood.regional import AllSites, Procedure
 from case_studies.latraverse_regions.reproduce import PUBLISHED, formula, reproduce
 from tests.shared_data import shared
 
-# The largest differences that the rounding of the printed data allows: fit and left-out RMSE, the same of MRD, coefficients.
+# The largest differences that the rounding of the printed data allows, for each of KINDS.
 TOLERANCES = {
     ("texas", "ML"): (0.0004, 0.0010, 0.17, 0.15, 0.006),
     ("texas", "RI"): (0.0006, 0.0010, 0.18, 0.24),

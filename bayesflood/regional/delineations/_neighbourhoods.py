@@ -82,7 +82,7 @@ class RegionOfInfluence(_Nearest):
 
     def _measure(self, gauges: Gauges) -> Measure:
         scale = Standardiser(gauges._terms(self.formula))
-        radius = max(np.sqrt(gauges._positions().var(axis=0, ddof=1).sum()), 1e-9) if self.geographic else 1.0
+        radius = max(float(gauges._positions().var(axis=0, ddof=1).sum()) ** 0.5, 1e-9) if self.geographic else 1.0
 
         def points(sites: Sites) -> np.ndarray:
             parts = [scale(sites._terms(self.formula)) * np.sqrt((1 - self.geographic) / max(scale.varies.sum(), 1))]
