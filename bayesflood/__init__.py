@@ -9,17 +9,20 @@ from bayesflood._version import __version__
 
 if TYPE_CHECKING:
     from bayesflood import (
-        abc, atsite,
+        abc,
+        atsite,
         compare,
         datasets,
         decision,
         distributions,
         errors,
-        maxstable, modelling,
+        maxstable,
+        modelling,
         plots,
         priors,
         regional,
     )
+    from bayesflood._files import write_table
     from bayesflood.atsite.bayes import SiteFit, SiteModel
     from bayesflood.data import Network, Record, read
     from bayesflood.hierarchical import RegionalFit, RegionalModel
@@ -54,6 +57,7 @@ __all__ = [
     "priors",
     "read",
     "regional",
+    "write_table",
 ]
 
 # Names are imported on first use, which keeps the import and the command line quick.
@@ -70,6 +74,7 @@ _HOMES = {
     "SiteModel": "atsite.bayes",
     "load": "loading",
     "read": "data",
+    "write_table": "_files",
 }
 
 

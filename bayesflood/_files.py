@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import secrets
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PathLike = str | os.PathLike[str]
+_MOST_SHEET_ROWS = 1_048_576
 
 
 def check_writable(path: PathLike) -> Path:
@@ -60,3 +62,32 @@ def csv_text(table: pd.DataFrame, digits: int = 6) -> str:
 def write_text(path: PathLike, text: str) -> None:
     with atomic_path(path) as scratch:
         scratch.write_text(text, encoding="utf-8")
+
+
+def write_table(table: pd.DataFrame, path: PathLike, digits: int = 6) -> None:
+    """Write a table as xlsx or CSV, by the name's ending. A spreadsheet cannot take its text for a formula."""
+    if Path(path).suffix.lower() != ".xlsx":
+        return write_text(path, csv_text(table, digits))
+    import openpyxl
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if len(table) >= _MOST_SHEET_ROWS:
+        raise FileError(
+            f"A worksheet holds under {_MOST_SHEET_ROWS:,} rows, and the table has {len(table):,}. Write CSV."
+        )
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+
+    def cell(value: object) -> object:
+        if isinstance(value, float) and math.isinf(value):
+            value = str(value)
+        if not isinstance(value, str):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value))
+        text.data_type = "s"
+        return text
+
+    for row in [table.columns, *table.astype(object).where(table.notna(), None).to_numpy().tolist()]:
+        sheet.append([cell(value) for value in row])
+    with atomic_path(path) as scratch:
+        book.save(scratch)

@@ -93,9 +93,16 @@ def some(items: Iterable[object], limit: int = 5) -> str:
     return shown if len(names) <= limit else f"{shown} and {len(names) - limit} more"
 
 
+def counted(number: int, noun: str) -> str:
+    """``1 site`` or ``1,200 sites``."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def named_sites(sites: Iterable[object]) -> str:
     """``site A`` or ``sites A, B``."""
     names = list(dict.fromkeys(sites))
+    if names == ["site"]:
+        return "the site"
     return f"site{'' if len(names) == 1 else 's'} {some(names)}"
 
 

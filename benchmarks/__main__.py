@@ -5,6 +5,8 @@ import pkgutil
 from importlib import import_module
 from pathlib import Path
 
+from bayesflood.errors import FileError
+
 NAMES = [m.name for m in pkgutil.iter_modules([str(Path(__file__).parent)]) if m.name not in ("common", "__main__")]
 
 if __name__ == "__main__":
@@ -14,4 +16,7 @@ if __name__ == "__main__":
     if strangers := sorted(set(names) - set(NAMES)):
         parser.error(f"unknown benchmark {strangers[0]}; choose from {', '.join(NAMES)}")
     for name in names:
-        import_module(f"benchmarks.{name}").main()
+        try:
+            import_module(f"benchmarks.{name}").main()
+        except FileError as error:
+            print(f"Skipped {name}. {error}")

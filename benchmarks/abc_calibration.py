@@ -35,7 +35,10 @@ def coverage(process: str, sequential: bool) -> pd.Series:
 
 
 def main() -> None:
-    cases = [("brown_resnick", True), *((name, False) for name in ("brown_resnick", "schlather", "extremal_t", "smith"))]
+    cases = [
+        ("brown_resnick", True),
+        *((name, False) for name in ("brown_resnick", "schlather", "extremal_t", "smith")),
+    ]
     rows = [
         (process, "sequential" if sequential else "rejection", name, value)
         for process, sequential in cases

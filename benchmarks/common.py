@@ -18,7 +18,6 @@ import bayesflood as bf
 from bayesflood._files import write_text
 
 ROOT = Path(__file__).resolve().parents[1]
-DATA = Path(os.environ.get("BAYESFLOOD_DATA", ROOT.parent / "shared" / "data"))
 REFERENCE_SORT_SECONDS = 1.21
 FORMULAS = {
     "atlantic": "log(area) + log(map)",
@@ -28,9 +27,19 @@ FORMULAS = {
 }
 
 
+def local_data(relative: str) -> Path:
+    """A file that has no download."""
+    if not (path := Path(os.environ.get("BAYESFLOOD_DATA", ".")) / relative).exists():
+        raise bf.errors.FileError(f"This needs {relative} in the folder that BAYESFLOOD_DATA names.")
+    return path
+
+
 def network(name: str) -> bf.Network:
     """A real network, without the sites that lack its formula's descriptors."""
-    full = bf.read(DATA / name / "maxima.csv", sites=DATA / name / "sites.csv")
+    if name in bf.datasets.__all__:
+        full = getattr(bf.datasets, name)()
+    else:
+        full = bf.read(local_data(f"{name}/maxima.csv"), sites=local_data(f"{name}/sites.csv"))
     with warnings.catch_warnings(action="ignore"):
         return full.dropna(bf.RegionalModel(location=FORMULAS[name]).required_columns(full.sites))
 

@@ -10,7 +10,7 @@ from benchmarks import common
 
 def main() -> None:
     table, slowness = (
-        pd.read_csv(common.DATA / "lmomrfa" / "appalach" / "sites.csv", dtype={"site": str}),
+        pd.read_csv(common.local_data("lmomrfa/appalach/sites.csv"), dtype={"site": str}),
         common.slowness(),
     )
     seconds = common.cpu_seconds(lambda: bf.regional.homogeneity(table, draws=500, seed=1), repeats=9)

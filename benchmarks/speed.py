@@ -59,7 +59,9 @@ def main() -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         fits = pd.DataFrame(pool.map(timed_fit, ["swiss_rainfall", "uk_feh1000", 2500, 10_000]))
     with tempfile.TemporaryDirectory() as folder:
-        files = common.DATA / "atlantic" / "maxima.csv", "--sites", common.DATA / "atlantic" / "sites.csv"
+        atlantic, files = common.network("atlantic"), (f"{folder}/maxima.csv", "--sites", f"{folder}/sites.csv")
+        bf.write_table(atlantic.maxima[["site", "year", "value"]], files[0])
+        bf.write_table(atlantic.sites, files[2])
         formula = "--location", common.FORMULAS["atlantic"]
         command = command_seconds("-m", "bayesflood", "fit", *files, *formula, "--out", f"{folder}/fit.nc")
     seconds = fits["CPU seconds"]

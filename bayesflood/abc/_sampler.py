@@ -21,7 +21,7 @@ from bayesflood.results import _storage
 Simulator = Callable[[dict[str, float], np.random.Generator], Any]
 _METHODS = ("sequential", "rejection")
 _GENERATIONS, _BATCH = 10, 100
-# A generation's proposal is fitted to this share of its size in effective draws, so the tolerance falls as they pile up.
+# A proposal is fitted to this share of a generation in effective draws, so the tolerance falls as they pile up.
 _GUIDING_SHARE = 0.05
 
 
@@ -128,9 +128,13 @@ def _generations(
     return table, history
 
 
-def _simulate_batch(simulate: Simulator, priors: Mapping[str, Prior], scores: np.ndarray, seed: int, *key: int) -> np.ndarray:
+def _simulate_batch(
+    simulate: Simulator, priors: Mapping[str, Prior], scores: np.ndarray, seed: int, *key: int
+) -> np.ndarray:
     rng, values = stream(seed, *key), parameters_of(priors, scores)
-    rows = [np.ravel(simulate({name: float(column[i]) for name, column in values.items()}, rng)) for i in range(len(scores))]
+    rows = [
+        np.ravel(simulate({name: float(column[i]) for name, column in values.items()}, rng)) for i in range(len(scores))
+    ]
     if len({row.size for row in rows}) > 1:
         raise ModelError("The simulator must give the same number of summaries every time.")
     return np.array(rows, dtype=float)
@@ -144,12 +148,18 @@ class _Checkpoint:
         self.summaries, self.seed = np.empty((0, 0)), resolve_seed(seed)
         if isinstance(self._path, Path) and self._path.exists():
             saved = _storage.read(self._path)
-            if saved.kind != "Checkpoint" or saved.description["run"] != run or seed not in (None, saved.description["seed"]):
+            if (
+                saved.kind != "Checkpoint"
+                or saved.description["run"] != run
+                or seed not in (None, saved.description["seed"])
+            ):
                 raise self._of_another_run()
             self.summaries, self.seed = saved.groups["table"]["summaries"].to_numpy(), saved.description["seed"]
 
     def _of_another_run(self) -> FileError:
-        return FileError(f"{self._path} is not a checkpoint of this simulator, data, priors and seed. Name another file.")
+        return FileError(
+            f"{self._path} is not a checkpoint of this simulator, data, priors and seed. Name another file."
+        )
 
     def verify(self, first_batch: Callable[[], np.ndarray]) -> None:
         """A simulator cannot be saved, so it must prove that it is the same one."""
@@ -163,4 +173,6 @@ class _Checkpoint:
         self.summaries = np.vstack([self.summaries, *batches] if len(self.summaries) else batches)
         if self._path:
             table = xr.Dataset({"summaries": (("row", "summary"), self.summaries)})
-            _storage.write(self._path, _storage.Saved("Checkpoint", {"run": self._run, "seed": self.seed}, {"table": table}))
+            _storage.write(
+                self._path, _storage.Saved("Checkpoint", {"run": self._run, "seed": self.seed}, {"table": table})
+            )

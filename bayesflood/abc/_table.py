@@ -13,7 +13,16 @@ import xarray as xr
 
 from bayesflood._arviz import to_idata
 from bayesflood._files import PathLike
-from bayesflood.errors import ApproximationWarning, BayesfloodWarning, ConvergenceWarning, DataError, ModelError, ModelWarning, emit, unknown
+from bayesflood.errors import (
+    ApproximationWarning,
+    BayesfloodWarning,
+    ConvergenceWarning,
+    DataError,
+    ModelError,
+    ModelWarning,
+    emit,
+    unknown,
+)
 from bayesflood.inference import abc
 from bayesflood.inference.tasks import checked_count, one_thread, stream
 from bayesflood.priors import Fixed, Prior
@@ -73,49 +82,81 @@ class ReferenceTable:
 
     def _usable(self, observed: np.ndarray) -> np.ndarray:
         if observed.size != self._summaries.shape[1]:
-            raise DataError(f"The simulator gives {self._summaries.shape[1]} summaries, and {observed.size} were observed.")
+            raise DataError(
+                f"The simulator gives {self._summaries.shape[1]} summaries, and {observed.size} were observed."
+            )
         if (rows := np.flatnonzero(np.isfinite(self._summaries).all(axis=1))).size < 50 or rows[-1] < self._recent:
             raise ModelError("Hardly any simulation gave finite summaries. Check the simulator, and narrow the priors.")
         return rows
 
-    def _accept(self, observed: np.ndarray, wanted: float, summaries: str) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    def _accept(
+        self, observed: np.ndarray, wanted: float, summaries: str
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
         """The accepted rows, their coordinates and weights, and the tolerance."""
         rows = self._usable(observed)
-        gaps = abc.gaps_to_observed(self._scores[rows], self._summaries[rows] - observed, rows >= self._recent, summaries == "learned")
+        gaps = abc.gaps_to_observed(
+            self._scores[rows], self._summaries[rows] - observed, rows >= self._recent, summaries == "learned"
+        )
         weights, tolerance = abc.accept(np.linalg.norm(gaps, axis=1), self._importance[rows], wanted)
         return rows[weights > 0], gaps[weights > 0], weights[weights > 0], tolerance
 
     def posterior(
-        self, observed: Any, *, draws: int = 1000, summaries: str = "learned", adjustment: str | None = "heteroscedastic"
+        self,
+        observed: Any,
+        *,
+        draws: int = 1000,
+        summaries: str = "learned",
+        adjustment: str | None = "heteroscedastic",
     ) -> ABCResult:
         """Accept the simulations nearest to ``observed``. The options are those of `sample`."""
         return self._posterior(checked_observed(observed), draws, summaries, adjustment, [])
 
-    def _posterior(self, observed: np.ndarray, draws: int, summaries: str, adjustment: str | None, history: list[tuple]) -> ABCResult:
+    def _posterior(
+        self, observed: np.ndarray, draws: int, summaries: str, adjustment: str | None, history: list[tuple]
+    ) -> ABCResult:
         check_options(summaries, adjustment)
         with one_thread():
-            rows, gaps, weights, tolerance = self._accept(observed, checked_count("draws", draws, 20, len(self) // 2), summaries)
+            rows, gaps, weights, tolerance = self._accept(
+                observed, checked_count("draws", draws, 20, len(self) // 2), summaries
+            )
             scores = raw = self._scores[rows]
             if adjustment is not None:
                 scores = abc.adjust(raw, gaps, weights, adjustment == "heteroscedastic")
-            p_value, effective = abc.misfit_p_value(self._summaries[rows] - observed, weights), abc.effective_size(weights)
-        kept = abc.resample(weights, _CHAINS * max(int(min(effective, draws) / _CHAINS), 1), stream(self.seed, _RESAMPLE))
+            p_value, effective = (
+                abc.misfit_p_value(self._summaries[rows] - observed, weights),
+                abc.effective_size(weights),
+            )
+        kept = abc.resample(
+            weights, _CHAINS * max(int(min(effective, draws) / _CHAINS), 1), stream(self.seed, _RESAMPLE)
+        )
         kept, dims = kept.reshape(_CHAINS, -1), ("chain", "draw")
         coords = {"chain": np.arange(_CHAINS), "draw": np.arange(kept.shape[1])}
-        posterior = xr.Dataset({name: (dims, v) for name, v in parameters_of(self.priors, scores[kept]).items()}, coords)
+        posterior = xr.Dataset(
+            {name: (dims, v) for name, v in parameters_of(self.priors, scores[kept]).items()}, coords
+        )
         steps = pd.DataFrame([*history, (len(self), tolerance, effective)], columns=["simulations", "tolerance", "ess"])
         statistics = xr.Dataset({"distance": (dims, np.linalg.norm(gaps[kept], axis=-1))}, coords)
         statistics = statistics.merge(steps.rename_axis("generation").to_xarray()).assign_attrs(misfit_p_value=p_value)
 
         notes: list[BayesfloodWarning] = []
         if failed := len(self) - self._usable(observed).size:
-            notes.append(ModelWarning(f"{failed} of {len(self)} simulations had no finite summaries, and were rejected."))
+            notes.append(
+                ModelWarning(f"{failed} of {len(self)} simulations had no finite summaries, and were rejected.")
+            )
         if effective < min(_LOWEST_ESS, 0.9 * draws):
             notes.append(ConvergenceWarning(f"Only {effective:.0f} effective draws were found. Raise simulations."))
         if p_value < _MISFIT_LEVEL:
-            notes.append(ModelWarning("The observed summaries are unlike any that the model gives. Check the model and the priors."))
+            notes.append(
+                ModelWarning(
+                    "The observed summaries are unlike any that the model gives. Check the model and the priors."
+                )
+            )
         if adjustment is not None and np.max(raw.std(axis=0) / (scores.std(axis=0) + 1e-300)) > _LARGEST_MOVE**2:
-            notes.append(ApproximationWarning("The tolerance is wide, so the posterior rests on the regression. Raise simulations."))
+            notes.append(
+                ApproximationWarning(
+                    "The tolerance is wide, so the posterior rests on the regression. Raise simulations."
+                )
+            )
         emit(notes)
         return ABCResult(self, tuple(notes), posterior, statistics, observed)
 
@@ -125,18 +166,28 @@ class ReferenceTable:
 
     def _to_saved(self) -> _storage.Saved:
         arrays = {"scores": (("row", "parameter"), self._scores), "summaries": (("row", "summary"), self._summaries)}
-        about = {"priors": {name: prior_to_json(p) for name, p in self.priors.items()}, "seed": self.seed, "recent": self._recent}
-        return _storage.Saved("ReferenceTable", about, {"table": xr.Dataset(arrays).assign(importance=("row", self._importance))})
+        about = {
+            "priors": {name: prior_to_json(p) for name, p in self.priors.items()},
+            "seed": self.seed,
+            "recent": self._recent,
+        }
+        return _storage.Saved(
+            "ReferenceTable", about, {"table": xr.Dataset(arrays).assign(importance=("row", self._importance))}
+        )
 
     @classmethod
     def _from_saved(cls, saved: _storage.Saved) -> ReferenceTable:
-        about, arrays = saved.description, (saved.groups["table"][name].to_numpy() for name in ("scores", "summaries", "importance"))
+        about, arrays = (
+            saved.description,
+            (saved.groups["table"][name].to_numpy() for name in ("scores", "summaries", "importance")),
+        )
         scores, summaries, importance = arrays
         priors = {name: prior_from_json(prior) for name, prior in about["priors"].items()}
         return cls(priors, about["seed"], scores, summaries, importance, about["recent"])
 
     def __repr__(self) -> str:
-        return f"<ReferenceTable: {len(self)} simulations of {', '.join(self.priors)}; {self._summaries.shape[1]} summaries>"
+        names = ", ".join(self.priors)
+        return f"<ReferenceTable: {len(self)} simulations of {names}; {self._summaries.shape[1]} summaries>"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -179,7 +230,10 @@ class ABCResult:
 
     def _to_saved(self) -> _storage.Saved:
         saved = self.reference_table._to_saved()
-        about = saved.description | {"observed": self._observed.tolist(), "warnings": _storage.warnings_to_json(self.warnings)}
+        about = saved.description | {
+            "observed": self._observed.tolist(),
+            "warnings": _storage.warnings_to_json(self.warnings),
+        }
         # Users' names need not be valid in NetCDF.
         draws = self._posterior.to_dataarray("parameter").drop_vars("parameter").to_dataset(name="draws")
         return _storage.Saved("ABCResult", about, saved.groups | {"posterior": draws, "sample_stats": self._statistics})
@@ -187,7 +241,9 @@ class ABCResult:
     @classmethod
     def _from_saved(cls, saved: _storage.Saved) -> ABCResult:
         about, table = saved.description, ReferenceTable._from_saved(saved)
-        posterior = saved.groups["posterior"]["draws"].assign_coords(parameter=list(table.priors)).to_dataset("parameter")
+        posterior = (
+            saved.groups["posterior"]["draws"].assign_coords(parameter=list(table.priors)).to_dataset("parameter")
+        )
         notes = _storage.warnings_from_json(about["warnings"])
         return cls(table, notes, posterior, saved.groups["sample_stats"], np.array(about["observed"]))
 
@@ -214,7 +270,11 @@ def choose_model(models: Mapping[str, Any], observed: Any = None, *, draws: int 
     """
     results = [getattr(model, "abc", model) for model in models.values()]
     tables = [getattr(result, "reference_table", result) for result in results]
-    seen = [result._observed for result in results if isinstance(result, ABCResult)] if observed is None else [checked_observed(observed)]
+    seen = (
+        [result._observed for result in results if isinstance(result, ABCResult)]
+        if observed is None
+        else [checked_observed(observed)]
+    )
     if len(tables) < 2 or not all(isinstance(table, ReferenceTable) for table in tables):
         raise ModelError("Model choice needs a mapping of two or more reference tables, results or max-stable fits.")
     if not seen or not all(np.array_equal(other, seen[0]) for other in seen):
@@ -226,6 +286,12 @@ def choose_model(models: Mapping[str, Any], observed: Any = None, *, draws: int 
     weights, _ = abc.accept(np.linalg.norm(gaps, axis=1), importance, checked_count("draws", draws, 20, len(raw) // 2))
     near, shares = weights > 0, np.minimum(np.bincount(labels, weights, len(tables)) / weights.sum(), 1)
     with one_thread():
-        chances = abc.class_probabilities(gaps[near] / abc.robust_scale(gaps[near]), labels[near], weights[near], len(tables))
-    columns = {"probability": chances, "accepted": shares, "mcse": np.sqrt(shares * (1 - shares) / abc.effective_size(weights))}
+        chances = abc.class_probabilities(
+            gaps[near] / abc.robust_scale(gaps[near]), labels[near], weights[near], len(tables)
+        )
+    columns = {
+        "probability": chances,
+        "accepted": shares,
+        "mcse": np.sqrt(shares * (1 - shares) / abc.effective_size(weights)),
+    }
     return pd.DataFrame(columns, pd.Index(list(models), name="model"))

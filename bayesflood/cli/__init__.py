@@ -11,14 +11,22 @@ from typing import Any
 import typer
 
 from bayesflood._version import __version__
-from bayesflood.cli import _compare, _demo, _design, _regional, _site
+from bayesflood.cli import _compare, _demo, _design, _reading, _regional, _site
 from bayesflood.errors import BayesfloodError, BayesfloodWarning
 
 __all__ = ["main"]
 
 _BAD_INPUT = 2
 _app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for _command in (_demo.demo, _site.site, _regional.fit, _regional.levels, _compare.compare, _design.design):
+for _command in (
+    _demo.demo,
+    _reading.read,
+    _site.site,
+    _regional.fit,
+    _regional.levels,
+    _compare.compare,
+    _design.design,
+):
     _app.command()(_command)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Option
 
 from bayesflood.cli import _options as options
-from bayesflood.cli._output import show, tell
+from bayesflood.cli._output import check_destination, show, tell
 from bayesflood.cli._regional import open_posterior
 from bayesflood.errors import ModelError
 
@@ -37,12 +37,14 @@ def design(
     ] = None,
     seed: options.Seed = None,
     decimal: options.Decimal = None,
+    out: options.TableOut = None,
 ) -> None:
     """Choose a design flood by expected loss, risk or cost."""
     from bayesflood import decision
     from bayesflood.data.readers import read_options
     from bayesflood.decision._summary import design_table
 
+    check_destination(out, fit, at, options_file)
     by_cost = bool(damage or damage_per_flow or discount_rate or options_file or cost_per_flow is not None)
     if by_cost + (risk is not None) + (bool(return_period) or (alpha, r) != (1, 2)) > 1:
         raise ModelError("Choose one way to design: -T with --alpha and --r, or --risk, or --damage with costs.")
@@ -85,6 +87,6 @@ def design(
         table = decision.loss_sensitivity(posterior, periods, sorted({1, 3, 10, alpha}), sorted({1, 2, r}))
     else:
         table = design_table(posterior, periods, loss, life)
-    show(table, posterior.unit)
+    show(table, posterior.unit, out)
     if "risk" in table:
         tell(f"Risk is the predictive chance of an exceedance in {life} years.")

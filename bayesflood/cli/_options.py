@@ -9,12 +9,11 @@ from typer import Argument, Option
 
 USUAL_PERIODS = [2.0, 10.0, 50.0, 100.0]
 
-Maxima = Annotated[Path, Argument(help="Annual maxima: a table with site, year and value.")]
+Maxima = Annotated[list[Path], Argument(help="Files or folders of floods: tables, or an agency's own files.")]
 SavedFit = Annotated[Path, Argument(help="A saved fit.")]
 Sites = Annotated[Path | None, Option(help="A table with site, coordinates and descriptors.")]
 Thresholds = Annotated[Path | None, Option(help="Perception thresholds: site, first_year, last_year, threshold.")]
 NewSites = Annotated[Path | None, Option("--at", help="Ungauged sites: site, coordinates and descriptors.")]
-Unit = Annotated[str | None, Option(help="The unit of flow.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ',', where a file leaves it open.")]
 Seed = Annotated[int | None, Option(help="Repeat an earlier run.")]
 Periods = Annotated[
@@ -36,3 +35,5 @@ Life = Annotated[int, Option(min=1, help="The design life in years.")]
 DropIncomplete = Annotated[
     bool, Option("--drop-incomplete", help="Leave out, and name, the sites that lack a descriptor.")
 ]
+TableOut = Annotated[Path | None, Option("--table", "--out", help="Write the table to this .csv or .xlsx file.")]
+Table = Annotated[Path | None, Option("--table", help="Write the table to this .csv or .xlsx file.")]

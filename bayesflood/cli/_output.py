@@ -6,19 +6,22 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from bayesflood._files import check_writable, csv_text
+from bayesflood._files import check_writable, csv_text, write_table
 from bayesflood.errors import FileError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-def show(table: pd.DataFrame, unit: str | None = None) -> None:
-    """Aligned columns on a terminal, and CSV in a pipe."""
-    if sys.stdout.isatty():
+def show(table: pd.DataFrame, unit: str | None = None, out: Path | None = None, digits: int = 6) -> None:
+    """To a file if one is named; otherwise aligned columns on a terminal, and CSV in a pipe."""
+    if out is not None:
+        write_table(table, out, digits)
+        tell(f"Wrote {out}.")
+    elif sys.stdout.isatty():
         print(table.to_string(index=False, float_format=_readable, na_rep=""))
     else:
-        sys.stdout.write(csv_text(table))
+        sys.stdout.write(csv_text(table, digits))
     if unit:
         tell(f"Flows are in {unit}.")
 
@@ -31,8 +34,10 @@ def tell(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-def check_destination(out: Path, *inputs: Path | None) -> None:
+def check_destination(out: Path | None, *inputs: Path | None) -> None:
     """Refuse, before the work, a destination that cannot be written or that is one of the inputs."""
+    if out is None:
+        return
     target = check_writable(out)
     if target.exists() and any(path and path.exists() and path.samefile(target) for path in inputs):
         raise FileError(f"{out} is also an input, and would be overwritten. Choose another name.")

@@ -9,17 +9,17 @@ from typer import Option
 
 from bayesflood.cli import _options as options
 from bayesflood.cli._output import check_destination, show, tell
+from bayesflood.cli._reading import Reading, reads_floods
 from bayesflood.errors import ModelError
 
 if TYPE_CHECKING:
     from bayesflood.results import FloodPosterior
 
 
+@reads_floods
 def fit(
-    maxima: options.Maxima,
+    reading: Reading,
     out: Annotated[Path, Option(help="Where to save the fit (NetCDF).")],
-    sites: options.Sites = None,
-    thresholds: options.Thresholds = None,
     family: Annotated[str, Option(help="gev, lp3, gumbel or lognormal.")] = "gev",
     location: Annotated[str, Option(help="Formula for the log index flood, such as 'log(area)'.")] = "1",
     scale: Annotated[str, Option(help="Formula for the log relative spread.")] = "1",
@@ -29,18 +29,15 @@ def fit(
     draws: Annotated[int, Option(help="Draws in each of four chains.")] = 1000,
     seed: options.Seed = None,
     drop_incomplete: options.DropIncomplete = False,
-    unit: options.Unit = None,
-    decimal: options.Decimal = None,
 ) -> None:
     """Fit a regional model to a network, and save it."""
-    from bayesflood.data import read
     from bayesflood.hierarchical import RegionalModel
 
-    check_destination(out, maxima, sites, thresholds)
+    check_destination(out, *reading.paths)
     model = RegionalModel(family, location=location, scale=scale, shape=shape, copula=copula)
-    if sites is None and (needed := model.required_columns()):
+    network = reading.network()
+    if len(network.sites.columns) == 1 and (needed := model.required_columns()):
         raise ModelError(f"The formulas use {', '.join(needed)}. Give a table of them with --sites.")
-    network = read(maxima, sites, thresholds=thresholds, unit=unit, decimal=decimal)
     if drop_incomplete:
         network = network.dropna(model.required_columns(network.sites))
     result = model.fit(network, engine=engine, seed=seed, draws=draws)
@@ -51,17 +48,21 @@ def fit(
 def levels(
     fit: options.SavedFit,
     at: options.NewSites = None,
+    site: options.SomeSites = None,
     year: options.Year = None,
     return_period: options.Periods = None,
     prob: options.Prob = 0.9,
     at_mean_parameters: options.AtMeanParameters = False,
     seed: options.Seed = None,
     decimal: options.Decimal = None,
+    out: options.TableOut = None,
 ) -> None:
-    """Print design floods at the gauges of a saved fit, or at ungauged sites."""
+    """Print design floods from a saved fit, also at ungauged sites."""
+    check_destination(out, fit, at)
     posterior = open_posterior(fit, at, year, seed, decimal)
+    posterior = posterior.select(site) if site else posterior
     table = posterior.table(return_period or options.USUAL_PERIODS, prob, at_mean_parameters=at_mean_parameters)
-    show(table, posterior.unit)
+    show(table, posterior.unit, out)
 
 
 def open_posterior(

@@ -9,7 +9,8 @@ from typer import Option
 
 from bayesflood.cli import _options as options
 from bayesflood.cli._output import check_destination, show, tell
-from bayesflood.errors import ModelError, ModelWarning, emit
+from bayesflood.cli._reading import Reading, reads_floods
+from bayesflood.errors import ModelError, ModelWarning, emit, named_sites
 
 if TYPE_CHECKING:
     from bayesflood.data import Record
@@ -17,9 +18,9 @@ if TYPE_CHECKING:
 _SCREENING_LEVEL = 0.01
 
 
+@reads_floods
 def site(
-    maxima: options.Maxima,
-    site: Annotated[list[str] | None, Option(help="A site to fit; repeat it. By default, each in the file.")] = None,
+    reading: Reading,
     family: Annotated[
         list[str] | None,
         Option(help="gev (default), lp3, gumbel, lognormal, gamma, pearson3 or glo. Repeat it to stack several."),
@@ -27,7 +28,6 @@ def site(
     prior: Annotated[str, Option(help="default, flat or martins_stedinger.")] = "default",
     regional_skew: Annotated[tuple[float, float] | None, Option(metavar="MEAN SD", help="A prior on the skew.")] = None,
     low_outliers: Annotated[str | None, Option(help="Censor floods below this flow, or by grubbs_beck.")] = None,
-    thresholds: options.Thresholds = None,
     location: Annotated[str, Option(help="A formula for the location, such as 'year'.")] = "1",
     scale: Annotated[str, Option(help="A formula for the log scale.")] = "1",
     year: options.Year = None,
@@ -38,28 +38,28 @@ def site(
     draws: Annotated[int, Option(help="Draws in each of four chains.")] = 5000,
     seed: options.Seed = None,
     out: Annotated[Path | None, Option(help="Also save the fit of the one site here.")] = None,
-    unit: options.Unit = None,
-    decimal: options.Decimal = None,
+    table: options.Table = None,
 ) -> None:
     """Print design floods from each record on its own."""
     import pandas as pd
 
     from bayesflood.atsite.bayes import SiteModel, stack
-    from bayesflood.data import read
     from bayesflood.inference.tasks import resolve_seed
     from bayesflood.priors import RegionalSkew
 
     priors: Any = prior if regional_skew is None else [prior, RegionalSkew(*regional_skew)]
     shared = {"prior": priors, "location": location, "scale": scale, "low_outliers": _number_or_name(low_outliers)}
     models = [SiteModel(name, **shared) for name in dict.fromkeys(family or ["gev"])]
-    network = read(maxima, thresholds=thresholds, unit=unit, decimal=decimal)
-    network, seed = network.select(site) if site else network, resolve_seed(seed)
-    if out is not None:
-        check_destination(out, maxima, thresholds)
-        if len(network) > 1:
-            raise ModelError(f"--out saves one site, and {maxima} has {len(network)}. Choose one with --site.")
+    for destination in (out, table):
+        check_destination(destination, *reading.paths)
+    network, seed = reading.network(), resolve_seed(seed)
+    gauged = sorted({*network.maxima["site"], *network.thresholds["site"]})
+    if out is not None and len(gauged) > 1:
+        raise ModelError(f"--out saves one site, and there are {len(gauged)}. Choose one with --site.")
+    if len(gauged) < len(network):
+        tell(f"There are no floods at {named_sites(sorted(set(network) - set(gauged)))}.")
     tables = []
-    for name in network:
+    for name in gauged:
         fits = [model.fit(network[name], engine=engine, seed=seed, draws=draws) for model in models]
         result = stack(fits) if len(fits) > 1 else fits[0]
         tell("\n".join(result._summary()))
@@ -71,7 +71,7 @@ def site(
         )
         if out is not None:
             result.save(out)
-    show(pd.concat(tables), network.unit)
+    show(pd.concat(tables), network.unit, table)
 
 
 def _number_or_name(text: str | None) -> str | float | None:

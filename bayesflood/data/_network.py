@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bayesflood.data import _checks, _observations
-from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, emit, named_sites, unknown
+from bayesflood.data._geometry import column_named
+from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, counted, emit, named_sites, unknown
 
 if TYPE_CHECKING:
     import xarray as xr
 
     from bayesflood.data._record import Record
+
+SET_ASIDE_COLUMNS = ["site", "year", "value", "reason"]
 
 
 class UnknownSiteError(DataError, KeyError):
@@ -33,7 +36,7 @@ class Network:
     Attributes
     ----------
     unit
-        The unit of flow, if one was given. It is a label: no result depends on it.
+        The unit of flow, if one was given or read. It labels tables and plots.
     warnings
         What was set aside or reinterpreted on the way in.
     """
@@ -43,6 +46,7 @@ class Network:
     _thresholds: pd.DataFrame
     unit: str | None = None
     warnings: tuple[BayesfloodWarning, ...] = ()
+    _set_aside: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SET_ASIDE_COLUMNS))
 
     @classmethod
     def from_frames(
@@ -117,6 +121,11 @@ class Network:
         return self._thresholds.copy()
 
     @property
+    def set_aside(self) -> pd.DataFrame:
+        """What a reader left out: ``site, year, value, reason``."""
+        return self._set_aside.copy()
+
+    @property
     def record_lengths(self) -> pd.Series:
         """The number of systematic years at each site."""
         systematic = self._maxima.loc[~self._maxima["historical"], "site"]
@@ -141,7 +150,8 @@ class Network:
             for frame in (self._maxima, self._sites, self._thresholds)
         )
         notes = tuple(note for note in self.warnings if _concerns(note, wanted, set(self)))
-        return Network(maxima, listed, thresholds, self.unit, notes)
+        aside = self._set_aside[~self._set_aside["site"].isin(set(self) - wanted)]
+        return Network(maxima, listed, thresholds, self.unit, notes, aside.reset_index(drop=True))
 
     def drop(self, sites: Iterable[str]) -> Network:
         """The network without these sites."""
@@ -149,10 +159,7 @@ class Network:
 
     def dropna(self, columns: Iterable[str]) -> Network:
         """The network without the sites that lack any of these columns, which a warning names."""
-        names = [columns] if isinstance(columns, str) else list(columns)
-        for name in names:
-            if name not in self._sites:
-                raise DataError(unknown("column", name, self._sites.columns))
+        names = [column_named(self._sites, name) for name in ([columns] if isinstance(columns, str) else columns)]
         blank = self._sites[names].isna()
         incomplete = self._sites["site"][blank.any(axis=1)]
         if incomplete.empty:
@@ -182,7 +189,7 @@ class Network:
 
     def __repr__(self) -> str:
         years = self._maxima["year"].dropna()
-        parts = [f"{len(self)} sites", f"{len(self._maxima)} floods"]
+        parts = [counted(len(self), "site"), counted(len(self._maxima), "flood")]
         if censored := int(np.isnan(self._maxima["value"]).sum()):
             parts.append(f"{censored} censored")
         if len(years):

@@ -1,6 +1,11 @@
-"""Networks to try the package on."""
+"""Networks to try the package on.
+
+`fortin` and `latraverse` are bundled. The other real ones are downloaded on first use, unless the environment variable
+``BAYESFLOOD_DATA`` names a folder that has the original file, or ``NAME/maxima.csv`` and ``NAME/sites.csv``.
+"""
 
 from bayesflood.datasets._bundled import fortin, latraverse
+from bayesflood.datasets._remote import atlantic, swiss_rainfall, uk_feh1000
 from bayesflood.datasets._simulated import simulated
 
-__all__ = ["fortin", "latraverse", "simulated"]
+__all__ = ["atlantic", "fortin", "latraverse", "simulated", "swiss_rainfall", "uk_feh1000"]

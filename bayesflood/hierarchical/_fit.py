@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +14,7 @@ from bayesflood._arviz import to_idata
 from bayesflood._files import PathLike
 from bayesflood.data import Network, Record
 from bayesflood.data._checks import clean_sites
-from bayesflood.data.readers import read_sites
+from bayesflood.data.readers import sites_to_predict
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites
 from bayesflood.hierarchical import _convergence, _labels, _predict, _predictive
 from bayesflood.hierarchical._layout import Layout
@@ -170,11 +169,9 @@ class RegionalFit(FloodPosterior):
             Whether the new sites are drawn with their correlation, which sums and differences over sites need.
             By default they are up to 200 sites. Each site's own posterior is the same either way.
         """
-        table = clean_sites(read_sites(sites) if isinstance(sites, str | os.PathLike) else sites, "new sites")
+        table = sites_to_predict(sites)
         posterior = self._thinned(draws)
         joint = len(table) <= JOINT_UP_TO if joint is None else joint
-        if table.empty:
-            raise DataError("The table of new sites has no rows. Add at least one site.")
         if posterior.sizes["chain"] * posterior.sizes["draw"] * len(table) > MOST_SITE_DRAWS:
             raise ModelError(f"Draws × sites is over {MOST_SITE_DRAWS:,}. Lower draws=, or predict the sites in parts.")
         if joint and len(table) > _MOST_JOINT_TARGETS:

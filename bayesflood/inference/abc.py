@@ -29,7 +29,10 @@ class Proposal:
     @classmethod
     def around(cls, scores: np.ndarray, weights: np.ndarray) -> Proposal:
         covariance = np.atleast_2d(np.cov(scores.T, aweights=weights))
-        return cls(np.average(scores, 0, weights), np.linalg.cholesky(_INFLATION * covariance + 1e-14 * np.eye(len(covariance))))
+        return cls(
+            np.average(scores, 0, weights),
+            np.linalg.cholesky(_INFLATION * covariance + 1e-14 * np.eye(len(covariance))),
+        )
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         normal = rng.standard_normal((count, self.mean.size))
@@ -112,7 +115,9 @@ def misfit_p_value(raw: np.ndarray, weights: np.ndarray) -> float:
     centre = np.average(raw / scale, 0, weights)
     precision = np.linalg.pinv(np.atleast_2d(np.cov((raw / scale).T, aweights=weights)), hermitian=True)
     centred = raw / scale - centre
-    return float(np.average(((centred @ precision) * centred).sum(axis=1) >= centre @ precision @ centre, weights=weights))
+    return float(
+        np.average(((centred @ precision) * centred).sum(axis=1) >= centre @ precision @ centre, weights=weights)
+    )
 
 
 def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -136,4 +141,6 @@ def class_probabilities(gaps: np.ndarray, labels: np.ndarray, weights: np.ndarra
         slope = design.T @ (weights[:, None] * (np.exp(logs) - chosen)) + penalty * coefficients
         return 0.5 * (penalty * coefficients**2).sum() - weights @ (logs * chosen).sum(axis=1), slope.ravel()
 
-    return special.softmax(optimize.minimize(objective, np.zeros(design.shape[1] * classes), jac=True, method="L-BFGS-B").x[:classes])
+    return special.softmax(
+        optimize.minimize(objective, np.zeros(design.shape[1] * classes), jac=True, method="L-BFGS-B").x[:classes]
+    )

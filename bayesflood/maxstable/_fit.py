@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,15 @@ from bayesflood.abc._table import ABCResult
 from bayesflood.data import Network
 from bayesflood.data._checks import clean_sites
 from bayesflood.distributions import gev
-from bayesflood.errors import BayesfloodWarning, DataError, ExtrapolationWarning, ModelError, ModelWarning, emit, named_sites
+from bayesflood.errors import (
+    BayesfloodWarning,
+    DataError,
+    ExtrapolationWarning,
+    ModelError,
+    ModelWarning,
+    emit,
+    named_sites,
+)
 from bayesflood.inference.tasks import Executor, checked_count, one_thread, resolve_seed, run_tasks, stream
 from bayesflood.maxstable import _risk
 from bayesflood.maxstable._layout import Layout
@@ -28,7 +36,7 @@ from bayesflood.results._posterior import checked_prob, checked_return_periods, 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-SiteChoice = Iterable[str] | pd.DataFrame | None
+SiteChoice: TypeAlias = Iterable[str] | pd.DataFrame | None
 _YEARS_PER_PERIOD, _LONGEST_TOTAL = 100, 10_000
 
 
@@ -60,7 +68,9 @@ class MaxStableFit:
 
     def _draws(self, count: int) -> list[dict[str, float]]:
         table = self.abc._posterior.to_dataframe()
-        return table.iloc[np.linspace(0, len(table) - 1, checked_count("draws", count, 2, 100_000)).astype(int)].to_dict("records")
+        return table.iloc[
+            np.linspace(0, len(table) - 1, checked_count("draws", count, 2, 100_000)).astype(int)
+        ].to_dict("records")
 
     def _sites(self, sites: SiteChoice) -> pd.DataFrame:
         if sites is None:
@@ -77,13 +87,22 @@ class MaxStableFit:
         table, draws, layout = self._sites(sites), self.abc._posterior, self._layout
         designs, outside = layout.designs_at(table), np.zeros(len(table), dtype=bool)
         for name, design in designs.items():
-            outside |= ((design < layout.designs[name].min(axis=0)) | (design > layout.designs[name].max(axis=0))).any(axis=1)
+            outside |= ((design < layout.designs[name].min(axis=0)) | (design > layout.designs[name].max(axis=0))).any(
+                axis=1
+            )
         beyond = table["site"][outside]
-        notes = [ExtrapolationWarning(f"Extrapolating the response surfaces at {named_sites(beyond)}.", beyond)] * bool(len(beyond))
+        notes = [ExtrapolationWarning(f"Extrapolating the response surfaces at {named_sites(beyond)}.", beyond)] * bool(
+            len(beyond)
+        )
         emit(notes)
         values = layout.margins({str(name): v.to_numpy() for name, v in draws.items()}, designs)
         variables = {name: (("chain", "draw", "site"), v) for name, v in zip(gev.parameters, values, strict=True)}
-        return Prediction(gev, xr.Dataset(variables, {**draws.coords, "site": table["site"].tolist()}), self.network.unit, (*self.warnings, *notes))
+        return Prediction(
+            gev,
+            xr.Dataset(variables, {**draws.coords, "site": table["site"].tolist()}),
+            self.network.unit,
+            (*self.warnings, *notes),
+        )
 
     def _replicates(self, draws: int, seed: int | None) -> tuple[Simulator, list[np.ndarray]]:
         simulator, rng = Simulator(self._layout), stream(self.seed if seed is None else resolve_seed(seed))
@@ -97,9 +116,15 @@ class MaxStableFit:
         """
         (simulator, sets), layout = self._replicates(draws, seed), self._layout
         pairs = simulator.pairs
-        curves = [pairs.binned(pairs.sums(uniform_margins(np.nan_to_num(v), layout.present))) for v in (layout.values, *sets)]
+        curves = [
+            pairs.binned(pairs.sums(uniform_margins(np.nan_to_num(v), layout.present))) for v in (layout.values, *sets)
+        ]
         observed, simulated = np.split(madogram_to_theta(np.array(curves)), [1])
-        columns = {"distance": pairs.binned(pairs.distance * pairs.years), "pairs": np.bincount(pairs.classes), "observed": observed[0]}
+        columns = {
+            "distance": pairs.binned(pairs.distance * pairs.years),
+            "pairs": np.bincount(pairs.classes),
+            "observed": observed[0],
+        }
         table = pd.DataFrame(columns | _summary(simulated, prob)).assign(p_value=(simulated >= observed).mean(axis=0))
         return table.sort_values("distance", ignore_index=True)
 
@@ -111,13 +136,20 @@ class MaxStableFit:
         means = np.array([simulator.lmoment_ratios(values)[0] for values in (self._layout.values, *sets)]).T
         seen, *expected = (means - design @ np.linalg.lstsq(design, means)[0]).std(axis=0)
         message = (
-            f"Mean floods scatter {seen / np.median(expected):.1f} times as much about the location's surface as the model "
-            "allows, so its margins are too sure. Fit on ranks, and take the margins from a RegionalModel."
+            f"Mean floods scatter {seen / np.median(expected):.1f} times as much about the location's surface as the "
+            "model allows, so its margins are too sure. Fit on ranks, and take the margins from a RegionalModel."
         )
         return [ModelWarning(message)] if seen > max(np.max(expected), 1.5 * np.median(expected)) else []
 
     def joint_exceedance(
-        self, return_period: float, sites: SiteChoice = None, prob: float = 0.9, *, draws: int = 200, seed: int | None = None, executor: Executor = None
+        self,
+        return_period: float,
+        sites: SiteChoice = None,
+        prob: float = 0.9,
+        *,
+        draws: int = 200,
+        seed: int | None = None,
+        executor: Executor = None,
     ) -> pd.DataFrame:
         """The chance that ``at_least`` k of the sites pass their own T-year level in one year.
 
@@ -127,9 +159,14 @@ class MaxStableFit:
         if np.size(return_period) > 1:
             raise ModelError("Give one return period here.")
         seed = self.seed if seed is None else resolve_seed(seed)
-        tasks = [(self._layout.process(values), points, period, stream(seed, k)) for k, values in enumerate(self._draws(draws))]
+        tasks = [
+            (self._layout.process(values), points, period, stream(seed, k))
+            for k, values in enumerate(self._draws(draws))
+        ]
         chances = np.array(list(run_tasks(_risk.count_probabilities, tasks, executor, "Simulating storms")))
-        return pd.DataFrame({"at_least": np.arange(1, len(points) + 1), **_summary(chances, prob), "predictive": chances.mean(axis=0)})
+        return pd.DataFrame(
+            {"at_least": np.arange(1, len(points) + 1), **_summary(chances, prob), "predictive": chances.mean(axis=0)}
+        )
 
     def total_levels(
         self,
@@ -155,10 +192,16 @@ class MaxStableFit:
         periods, table = checked_return_periods(return_periods), self._sites(sites)
         if periods.max() > _LONGEST_TOTAL:
             raise ModelError(f"Totals are simulated, for return periods of up to {_LONGEST_TOTAL:,} years.")
-        ids, chosen, seed = table["site"].tolist(), self._draws(draws), self.seed if seed is None else resolve_seed(seed)
+        ids, chosen, seed = (
+            table["site"].tolist(),
+            self._draws(draws),
+            self.seed if seed is None else resolve_seed(seed),
+        )
         factors = np.array([1.0 if weights is None else weights.get(site, np.nan) for site in ids])
         if not np.isfinite(factors).all():
-            raise ModelError(f"No weight is given for {named_sites(np.array(ids)[~np.isfinite(factors)])}. Give every site one.")
+            raise ModelError(
+                f"No weight is given for {named_sites(np.array(ids)[~np.isfinite(factors)])}. Give every site one."
+            )
         source = (self.margins(table) if margins is None else margins).select(ids)
         curves = source._curves(slice(None))
         # The same rows as the dependence's, so that this fit's own margins stay paired with it.
@@ -178,14 +221,25 @@ class MaxStableFit:
     def save(self, path: PathLike) -> None:
         """Write the model, data, draws and simulations to one NetCDF file, which ``bf.load`` opens."""
         saved = self.abc._to_saved()
-        about = {"abc": saved.description, "model": self.model._to_json(), "warnings": _storage.warnings_to_json(self.warnings)}
-        _storage.write(path, _storage.Saved("MaxStableFit", about, saved.groups | _storage.network_to_groups(self.network)))
+        about = {
+            "abc": saved.description,
+            "model": self.model._to_json(),
+            "warnings": _storage.warnings_to_json(self.warnings),
+        }
+        _storage.write(
+            path, _storage.Saved("MaxStableFit", about, saved.groups | _storage.network_to_groups(self.network))
+        )
 
     @classmethod
     def _from_saved(cls, saved: _storage.Saved) -> MaxStableFit:
         about, model = saved.description, MaxStableModel._from_json(saved.description["model"])
         result = ABCResult._from_saved(_storage.Saved("ABCResult", about["abc"], saved.groups))
-        return cls(model, result, _storage.warnings_from_json(about["warnings"]), Layout(model, _storage.network_from_groups(saved.groups)))
+        return cls(
+            model,
+            result,
+            _storage.warnings_from_json(about["warnings"]),
+            Layout(model, _storage.network_from_groups(saved.groups)),
+        )
 
     def __repr__(self) -> str:
         head = f"<MaxStableFit: {self.model!r} at {len(self._layout.sites)} sites, {self.abc.ess:.0f} effective draws>"

@@ -54,7 +54,12 @@ def _leading_columns(covariance: np.ndarray, pull: np.ndarray, nearest: np.ndarr
 
 @_compiled
 def gaussian_storms(
-    separation: np.ndarray, covariance: np.ndarray, factor: np.ndarray, degrees: float, count: int, rng: np.random.Generator
+    separation: np.ndarray,
+    covariance: np.ndarray,
+    factor: np.ndarray,
+    degrees: float,
+    count: int,
+    rng: np.random.Generator,
 ) -> np.ndarray:
     """``factor`` is the lower Cholesky factor of ``covariance``."""
     size, student = len(separation), degrees > 0

@@ -35,13 +35,18 @@ class Layout:
         self.model, self.network = model, network
         self.notes: list[BayesfloodWarning] = []
         table = self._matrix()
-        self.values, self.present = np.ascontiguousarray(table, dtype=float), np.ascontiguousarray(table.notna(), dtype=float)
+        self.values, self.present = (
+            np.ascontiguousarray(table, dtype=float),
+            np.ascontiguousarray(table.notna(), dtype=float),
+        )
         self.sites = network.select(table.index).sites
         self._space = None if model.space is None else Terms.over(model.space, self.sites)
         self.points = self.points_at(self.sites)
         self.distance = distances(self.points, self.points)
         if not self.distance.any():
-            raise DataError("Every site is at the same point, so dependence cannot fall with distance. Check the coordinates.")
+            raise DataError(
+                "Every site is at the same point, so dependence cannot fall with distance. Check the coordinates."
+            )
         surfaces = PARAMETERS if model.margins == "gev" else ()
         self.terms = {name: Terms.over(getattr(model, name), self.sites) for name in surfaces}
         self.designs = self.designs_at(self.sites)
@@ -64,9 +69,13 @@ class Layout:
             message = f"{unusable.sum()} censored or historical floods at {named_sites(sites)} are taken as gaps."
             self.notes.append(DataWarning(message, sites))
         table = maxima[~unusable].pivot(index="site", columns="year", values="value")
-        table = table[(table.count(axis=1) >= FEWEST_YEARS) & (table.max(axis=1) > table.min(axis=1))].dropna(axis=1, how="all")
+        table = table[(table.count(axis=1) >= FEWEST_YEARS) & (table.max(axis=1) > table.min(axis=1))].dropna(
+            axis=1, how="all"
+        )
         if left_out := sorted(set(self.network) - set(table.index)):
-            message = f"Left out {named_sites(left_out)}, with under {FEWEST_YEARS} measured years or a constant series."
+            message = (
+                f"Left out {named_sites(left_out)}, with under {FEWEST_YEARS} measured years or a constant series."
+            )
             self.notes.append(DataWarning(message, left_out))
         if not 3 <= len(table) <= MOST_SITES:
             raise DataError(f"A max-stable model needs 3 to {MOST_SITES} sites with records; there are {len(table)}.")
@@ -85,15 +94,22 @@ class Layout:
         return points
 
     def designs_at(self, sites: pd.DataFrame) -> dict[str, np.ndarray]:
-        return {name: np.column_stack([np.ones(len(sites)), terms.centred(sites)]) for name, terms in self.terms.items()}
+        return {
+            name: np.column_stack([np.ones(len(sites)), terms.centred(sites)]) for name, terms in self.terms.items()
+        }
 
     def coef_names(self, surface: str) -> list[str]:
-        return [f"{surface}_intercept", *(f"{surface}_coef[{term}]" for term in parse(getattr(self.model, surface)).terms)]
+        return [
+            f"{surface}_intercept",
+            *(f"{surface}_coef[{term}]" for term in parse(getattr(self.model, surface)).terms),
+        ]
 
     def bounds(self, name: str) -> tuple[float, float]:
         if name.startswith(PARAMETERS):
             return -math.inf, math.inf
-        return {"smooth": (0, 2 if self.model.correlation == "powexp" else math.inf), "cov_correlation": (-1, 1)}.get(name, (0, math.inf))
+        return {"smooth": (0, 2 if self.model.correlation == "powexp" else math.inf), "cov_correlation": (-1, 1)}.get(
+            name, (0, math.inf)
+        )
 
     def lmoment_ratios(self) -> np.ndarray:
         """(site, 3): the log mean, the log L-CV and the L-skewness."""
@@ -103,7 +119,9 @@ class Layout:
     def _default_priors(self) -> Iterator[tuple[str, Prior]]:
         model, typical = self.model, float(np.median(self.distance[self.distance > 0]))
         if model.process == "smith":
-            yield from ((name, LogNormal(2 * math.log(typical / 3), 2)) for name in ("cov11", "cov22")[: 1 + model.anisotropic])
+            yield from (
+                (name, LogNormal(2 * math.log(typical / 3), 2)) for name in ("cov11", "cov22")[: 1 + model.anisotropic]
+            )
             if model.anisotropic:
                 yield "cov_correlation", Uniform(-0.9, 0.9)
         else:
@@ -124,7 +142,9 @@ class Layout:
         if model.process == "smith":
             if not model.anisotropic:
                 return Smith(values["cov11"])
-            cross = np.clip(values["cov_correlation"], -1 + 1e-9, 1 - 1e-9) * math.sqrt(values["cov11"] * values["cov22"])
+            cross = np.clip(values["cov_correlation"], -1 + 1e-9, 1 - 1e-9) * math.sqrt(
+                values["cov11"] * values["cov22"]
+            )
             return Smith(values["cov11"], float(cross), values["cov22"])
         if model.process == "brown_resnick":
             return BrownResnick(values["range"], values["smooth"])
@@ -134,4 +154,6 @@ class Layout:
 
     def margins(self, values: Mapping[str, Any], designs: Mapping[str, np.ndarray]) -> tuple[np.ndarray, ...]:
         """The GEV's parameters, with the sites along a new last axis."""
-        return LINK.natural(*(np.stack([values[n] for n in self.coef_names(name)], axis=-1) @ x.T for name, x in designs.items()))
+        return LINK.natural(
+            *(np.stack([values[n] for n in self.coef_names(name)], axis=-1) @ x.T for name, x in designs.items())
+        )

@@ -96,7 +96,11 @@ class MaxStableModel(Specification):
 
     def __repr__(self) -> str:
         default = Specification(self.process)
-        changed = [f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if getattr(self, f.name) != getattr(default, f.name)]
+        changed = [
+            f"{f.name}={getattr(self, f.name)!r}"
+            for f in fields(self)
+            if getattr(self, f.name) != getattr(default, f.name)
+        ]
         return f"MaxStableModel({', '.join([repr(self.process), *changed])})"
 
 
@@ -107,4 +111,6 @@ def madogram(network: Network, space: str | None = None) -> pd.DataFrame:
     pairs, ids = Pairs(layout), layout.sites["site"].to_numpy()
     values = pairs.sums(uniform_margins(np.nan_to_num(layout.values), layout.present)) / pairs.years
     columns = {"site": ids[pairs.index[:, 0]], "other_site": ids[pairs.index[:, 1]], "distance": pairs.distance}
-    return pd.DataFrame(columns).assign(years=pairs.years.astype(int), madogram=values, extremal_coefficient=madogram_to_theta(values))
+    return pd.DataFrame(columns).assign(
+        years=pairs.years.astype(int), madogram=values, extremal_coefficient=madogram_to_theta(values)
+    )

@@ -34,7 +34,11 @@ def log_density(first: np.ndarray, second: np.ndarray, separation: np.ndarray, d
         w, v = b * (ratio - 1 + separation), b * (1 / ratio - 1 + separation)
         if degrees == 1:
             root = np.sqrt(2 + w * w)
-            ahead, behind, slope = (1 + w / root) / 2, (1 + v / np.sqrt(2 + v * v)) / 2, b * ratio / (root * root * root)
+            ahead, behind, slope = (
+                (1 + w / root) / 2,
+                (1 + v / np.sqrt(2 + v * v)) / 2,
+                b * ratio / (root * root * root),
+            )
         else:
             height = special.poch(nu / 2, 0.5) / math.sqrt(nu * math.pi) * (1 + w * w / nu) ** (-(nu + 1) / 2)
             ahead, behind, slope = special.stdtr(nu, w), special.stdtr(nu, v), height * b * ratio / degrees
@@ -42,7 +46,9 @@ def log_density(first: np.ndarray, second: np.ndarray, separation: np.ndarray, d
     return np.log(np.maximum(ahead * behind + slope * np.exp(-first), 1e-300)) - ahead - behind - first - second
 
 
-def derivatives(function: Callable[[np.ndarray], np.ndarray], point: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def derivatives(
+    function: Callable[[np.ndarray], np.ndarray], point: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The value, gradient (axis, ...) and Hessian (axis, axis, ...) of an array-valued function."""
     steps, value = _STEP * np.eye(point.size), function(point)
     up, down = np.array([function(point + s) for s in steps]), np.array([function(point - s) for s in steps])
@@ -73,7 +79,9 @@ class PairwiseLikelihood:
             elif math.isinf(low):
                 values[name] = centre + free[name] * (float(prior._from_normal(1.0)) - centre)
             elif math.isinf(high):
-                values[name] = centre * math.exp(min(free[name], math.log(40 / centre)) if name == "smooth" else free[name])
+                values[name] = centre * math.exp(
+                    min(free[name], math.log(40 / centre)) if name == "smooth" else free[name]
+                )
             else:
                 values[name] = low + (high - low) * special.expit(free[name])
         return values
@@ -90,7 +98,9 @@ class PairwiseLikelihood:
         degrees = math.exp(dependence[1, 0]) if student else 0.0
         with np.errstate(all="ignore"):
             for part in (slice(start, start + step) for start in range(0, len(result), step)):
-                result[part] = log_density(logs[self._first[part]], logs[self._second[part]], np.exp(dependence[0, part, None]), degrees)
+                result[part] = log_density(
+                    logs[self._first[part]], logs[self._second[part]], np.exp(dependence[0, part, None]), degrees
+                )
         return np.nan_to_num(result, nan=-1e3, neginf=-1e3, copy=False) * self._shared
 
     def loglik(self, process: Process) -> float:
@@ -103,7 +113,9 @@ class PairwiseLikelihood:
         with np.errstate(all="ignore"):
             log_cdf = gev.logcdf(layout.values, *margins)
             logs = -np.log(-log_cdf)
-            stretch = np.nan_to_num(gev.logpdf(layout.values, *margins) - log_cdf + 2 * logs, nan=-1e3, posinf=-1e3, neginf=-1e3)
+            stretch = np.nan_to_num(
+                gev.logpdf(layout.values, *margins) - log_cdf + 2 * logs, nan=-1e3, posinf=-1e3, neginf=-1e3
+            )
         terms = self._terms(np.nan_to_num(logs, posinf=30, neginf=-30), self._dependence(process), process._degrees > 0)
         return (terms + (stretch[self._first] + stretch[self._second]) * self._shared).sum(axis=0)
 
@@ -143,7 +155,9 @@ class PairwiseFit:
         return pd.DataFrame({"estimate": self.estimates, "standard_error": np.sqrt(np.diag(self.covariance))})
 
     def __repr__(self) -> str:
-        return f"<PairwiseFit: {self.process}, TIC {self.tic:.1f}>\n{self.table().to_string(float_format='{:.4g}'.format)}"
+        return (
+            f"<PairwiseFit: {self.process}, TIC {self.tic:.1f}>\n{self.table().to_string(float_format='{:.4g}'.format)}"
+        )
 
 
 def fit_pairwise(layout: Layout) -> PairwiseFit:
@@ -151,7 +165,9 @@ def fit_pairwise(layout: Layout) -> PairwiseFit:
 
     likelihood, notes = PairwiseLikelihood(layout), list(layout.notes)
     if (twins := layout.sites["site"][(layout.distance == 0).sum(axis=1) > 1]).size:
-        notes.append(DataWarning(f"Pairs at no distance have no density, and are left out: {named_sites(twins)}.", twins))
+        notes.append(
+            DataWarning(f"Pairs at no distance have no density, and are left out: {named_sites(twins)}.", twins)
+        )
     expanded, size = lru_cache(maxsize=4)(lambda *point: likelihood.expand(np.array(point))), likelihood._shared.sum()
     found = optimize.minimize(
         lambda p: -expanded(*p)[0] / size,
@@ -166,7 +182,9 @@ def fit_pairwise(layout: Layout) -> PairwiseFit:
     sandwich, remaining = inverse @ scatter @ inverse, inverse @ scores.sum(axis=1)
     peaked = np.linalg.eigvalsh(hessian)[-1] < 0 and np.all(np.abs(remaining) < 0.05 * np.sqrt(sandwich.diagonal()))
     if not peaked or np.abs(found.x).max() > 7:
-        notes.append(ConvergenceWarning("The pairwise likelihood has no maximum inside the bounds. Fix a parameter, or use fit."))
+        notes.append(
+            ConvergenceWarning("The pairwise likelihood has no maximum inside the bounds. Fix a parameter, or use fit.")
+        )
     emit(notes)
 
     def reported(point: np.ndarray) -> pd.Series:
@@ -178,6 +196,11 @@ def fit_pairwise(layout: Layout) -> PairwiseFit:
 
     estimates, slopes, _ = derivatives(lambda point: reported(point).to_numpy(), found.x)
     names = reported(found.x).index
-    covariance, tic = pd.DataFrame(slopes.T @ sandwich @ slopes, names, names), 2 * (np.trace(scatter @ inverse) - loglik)
+    covariance, tic = (
+        pd.DataFrame(slopes.T @ sandwich @ slopes, names, names),
+        2 * (np.trace(scatter @ inverse) - loglik),
+    )
     process = layout.process(likelihood.values(found.x))
-    return PairwiseFit(process, pd.Series(estimates, names), covariance, loglik, float(tic), (*layout.network.warnings, *notes))
+    return PairwiseFit(
+        process, pd.Series(estimates, names), covariance, loglik, float(tic), (*layout.network.warnings, *notes)
+    )

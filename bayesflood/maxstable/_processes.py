@@ -94,7 +94,9 @@ class Smith(Process):
         if self._round:
             return points / math.sqrt(self.cov11)
         if points.shape[-1:] != (2,):
-            raise ModelError(f"An anisotropic Smith process needs (x, y) along the last axis; the shape is {points.shape}.")
+            raise ModelError(
+                f"An anisotropic Smith process needs (x, y) along the last axis; the shape is {points.shape}."
+            )
         factor = np.linalg.cholesky([[self.cov11, self.cov12], [self.cov12, self.cov22 or self.cov11]])
         return points @ np.linalg.inv(factor).T
 
@@ -118,7 +120,13 @@ class _Correlated(Process):
         if self.correlation == "powexp":
             return -np.expm1(-(u**order))
         with np.errstate(all="ignore"):
-            logs = (1 - order) * math.log(2) + order * np.log(u) + np.log(special.kve(order, u)) - u - special.gammaln(order)
+            logs = (
+                (1 - order) * math.log(2)
+                + order * np.log(u)
+                + np.log(special.kve(order, u))
+                - u
+                - special.gammaln(order)
+            )
         return -np.expm1(np.fmin(logs, 0))
 
 

@@ -42,7 +42,9 @@ def total_quantiles(
     totals = []
     for start in range(0, years, _YEARS_AT_ONCE):
         fields = log_fields(process, points, min(_YEARS_AT_ONCE, years - start), rng)
-        position = np.clip((fields - GUMBEL_VARIATES[0]) / np.diff(GUMBEL_VARIATES[:2]), 0, GUMBEL_VARIATES.size - 1.001)
+        position = np.clip(
+            (fields - GUMBEL_VARIATES[0]) / np.diff(GUMBEL_VARIATES[:2]), 0, GUMBEL_VARIATES.size - 1.001
+        )
         cell = position.astype(int)
         low, high = (curves[np.arange(len(points)), cell + step] for step in (0, 1))
         totals.append((low + (position - cell) * (high - low)).sum(axis=1))

@@ -34,7 +34,9 @@ def simulate(process: Process, coordinates: ArrayLike, size: int = 1, *, seed: i
         raise ModelError(f"The process comes first, such as BrownResnick(range=30); got {process!r}.")
     points = np.asarray(coordinates, dtype=float)
     if points.ndim != 2 or not 0 < len(points) <= MOST_SITES or not np.isfinite(points).all():
-        raise DataError(f"coordinates must be finite, with a row for each of 1 to {MOST_SITES} sites; got {points.shape}.")
+        raise DataError(
+            f"coordinates must be finite, with a row for each of 1 to {MOST_SITES} sites; got {points.shape}."
+        )
     size = checked_count("size", size, 1, _MOST_VALUES // len(points))
     return np.exp(log_fields(process, points, size, stream(resolve_seed(seed))))
 
@@ -63,7 +65,9 @@ def log_fields(process: Process, points: np.ndarray, size: int, rng: np.random.G
 
     separation = separations(process, points)
     if isinstance(process, Smith):
-        return _kernels.smith_storms(separation, np.ascontiguousarray(process._stretched(points - points[0])), size, rng)
+        return _kernels.smith_storms(
+            separation, np.ascontiguousarray(process._stretched(points - points[0])), size, rng
+        )
     fields = _kernels.gaussian_storms(separation, *_gaussian(process, separation), process._degrees, size, rng)
     return process._degrees * np.log(fields) if process._degrees else fields
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, Self
 
@@ -35,8 +35,12 @@ class Specification:
         summaries = (self.summaries,) if isinstance(self.summaries, str) else tuple(self.summaries)
         object.__setattr__(self, "summaries", summaries)
         object.__setattr__(self, "priors", FrozenPriors(self.priors))
-        choices = [("process", self.process, _PROCESSES), ("correlation", self.correlation, CORRELATIONS)]
-        choices += [("margins", self.margins, _MARGINS), *(("summary", name, _SUMMARIES) for name in summaries or [None])]
+        choices: list[tuple[str, object, Collection[str]]] = [
+            ("process", self.process, _PROCESSES),
+            ("correlation", self.correlation, CORRELATIONS),
+            ("margins", self.margins, _MARGINS),
+            *(("summary", name, _SUMMARIES) for name in summaries or [None]),
+        ]
         for kind, value, valid in choices:
             if value not in valid:
                 raise ModelError(unknown(kind, value, valid))

@@ -27,7 +27,9 @@ def madogram_to_theta(madogram: np.ndarray) -> np.ndarray:
 def _classes(size: np.ndarray, count: int) -> np.ndarray:
     """Narrow where sites are close, since dependence changes fastest there."""
     count = max(1, min(count, size.size // 2))
-    return np.unique(np.searchsorted(np.quantile(size, np.linspace(0, 1, count + 1)[1:-1] ** 1.7), size), return_inverse=True)[1]
+    return np.unique(
+        np.searchsorted(np.quantile(size, np.linspace(0, 1, count + 1)[1:-1] ** 1.7), size), return_inverse=True
+    )[1]
 
 
 class Pairs:
@@ -37,7 +39,9 @@ class Pairs:
         self._present, shared = layout.present, layout.present @ layout.present.T
         self.index = np.ascontiguousarray(np.argwhere(np.triu(shared >= FEWEST_YEARS, 1)))
         if len(self.index) < 3:
-            raise DataError(f"Too few pairs of sites share {FEWEST_YEARS} years, so their dependence cannot be measured.")
+            raise DataError(
+                f"Too few pairs of sites share {FEWEST_YEARS} years, so their dependence cannot be measured."
+            )
         first, second = self.index.T
         self.years, self.distance = shared[first, second], layout.distance[first, second]
         self.classes = _classes(self.distance, _PAIR_CLASSES)
@@ -61,7 +65,10 @@ class Triplets:
 
     def __init__(self, layout: Layout) -> None:
         rng, size = stream(0), len(layout.points)
-        anchors, by_distance = rng.integers(size, size=(_MOST_TRIPLETS, 1)), np.argsort(layout.distance, axis=1, kind="stable")
+        anchors, by_distance = (
+            rng.integers(size, size=(_MOST_TRIPLETS, 1)),
+            np.argsort(layout.distance, axis=1, kind="stable"),
+        )
         reach = np.where(np.arange(_MOST_TRIPLETS)[:, None] % 2, size, min(size, 9))
         drawn = np.sort(np.hstack([anchors, by_distance[anchors, rng.integers(reach, size=(_MOST_TRIPLETS, 2))]]))
         drawn = np.unique(drawn[(np.diff(drawn) > 0).all(axis=1)], axis=0)
@@ -69,7 +76,9 @@ class Triplets:
         self._index = np.ascontiguousarray(drawn[years >= FEWEST_YEARS])
         if not len(self._index):
             raise DataError(f"No three sites share {FEWEST_YEARS} years. Set summaries='madogram'.")
-        self._classes = _classes(layout.distance[self._index, np.roll(self._index, 1, axis=1)].sum(axis=1), _TRIPLET_CLASSES)
+        self._classes = _classes(
+            layout.distance[self._index, np.roll(self._index, 1, axis=1)].sum(axis=1), _TRIPLET_CLASSES
+        )
         self._years = np.bincount(self._classes, years[years >= FEWEST_YEARS])
 
     def coefficients(self, uniform: np.ndarray) -> np.ndarray:
@@ -98,7 +107,9 @@ class Simulator:
         if self._triplets is not None:
             parts.append(self._triplets.coefficients(uniform))
         if self._solvers:
-            parts += [solver @ column for solver, column in zip(self._solvers, self.lmoment_ratios(values), strict=True)]
+            parts += [
+                solver @ column for solver, column in zip(self._solvers, self.lmoment_ratios(values), strict=True)
+            ]
         return np.concatenate(parts)
 
     def lmoment_ratios(self, values: np.ndarray) -> np.ndarray:

@@ -36,5 +36,3 @@ class FrozenPriors(Mapping[str, Prior]):
 
     def __repr__(self) -> str:
         return repr(self._priors)
-
-

@@ -136,9 +136,7 @@ class Gauges(Sites):
             levels = np.array([fit.quantile(self._periods) for fit in self._fits])
         else:
             lacking = next(period for period in self._periods if period not in quantiles)
-            raise DataError(
-                f"The table has no column q{lacking:g}, nor L-moments. It has: {some(quantiles.values())}."
-            )
+            raise DataError(f"The table has no column q{lacking:g}, nor L-moments. It has: {some(quantiles.values())}.")
         # A target must never see these.
         hidden = [*quantiles.values(), *errors.values(), *(LMOMENT_COLUMNS if self._lmoments is not None else [])]
         return table.drop(columns=hidden, errors="ignore"), levels

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -12,9 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from bayesflood._files import PathLike
-from bayesflood.data._checks import clean_sites
 from bayesflood.data._formula import parse
-from bayesflood.data.readers import read_sites
+from bayesflood.data.readers import sites_to_predict
 from bayesflood.errors import (
     BayesfloodWarning,
     DataError,
@@ -151,7 +149,7 @@ class FittedProcedure:
 
     def weights(self, sites: pd.DataFrame | PathLike) -> pd.DataFrame:
         """Each target's neighbourhood: the weight of every gauge."""
-        targets = _targets(sites)
+        targets = Sites(sites_to_predict(sites))
         return pd.DataFrame(
             self._weigher(targets), pd.Index(targets._ids, name="site"), pd.Index(self.gauges._ids, name="gauge")
         )
@@ -193,7 +191,7 @@ class FittedProcedure:
 
     def predict(self, sites: pd.DataFrame | PathLike) -> Estimates:
         """Floods at ungauged sites, from a table or file with ``site`` and the descriptors."""
-        targets = _targets(sites)
+        targets = Sites(sites_to_predict(sites))
         answer, notes = self._predict(targets)
         notes += self._extrapolation(targets)
         if reused := sorted(set(targets._ids) & set(self.gauges._ids)):
@@ -239,10 +237,3 @@ class FittedProcedure:
 
     def __repr__(self) -> str:
         return f"<{self.procedure!r} fitted to {len(self.gauges)} gauges>"
-
-
-def _targets(sites: pd.DataFrame | PathLike) -> Sites:
-    table = clean_sites(read_sites(sites) if isinstance(sites, str | os.PathLike) else sites, "new sites")
-    if table.empty:
-        raise DataError("The table of new sites has no rows. Add at least one site.")
-    return Sites(table)

@@ -90,6 +90,8 @@ def warnings_from_json(entries: Iterable[Mapping[str, Any]]) -> tuple[Bayesflood
 
 def network_to_groups(network: Network) -> dict[str, xr.Dataset]:
     groups = {name: frame_to_dataset(getattr(network, name)) for name in _NETWORK_TABLES}
+    if len(network.set_aside):
+        groups["set_aside"] = frame_to_dataset(network.set_aside)
     groups["maxima"].attrs["network"] = json.dumps(
         {"unit": network.unit, "warnings": warnings_to_json(network.warnings)}
     )
@@ -99,7 +101,8 @@ def network_to_groups(network: Network) -> dict[str, xr.Dataset]:
 def network_from_groups(groups: Mapping[str, xr.Dataset]) -> Network:
     about = json.loads(groups["maxima"].attrs["network"])
     maxima, sites, thresholds = (frame_from_dataset(groups[name]) for name in _NETWORK_TABLES)
-    return Network(maxima, sites, thresholds, about["unit"], warnings_from_json(about["warnings"]))
+    aside = [frame_from_dataset(groups["set_aside"])] if "set_aside" in groups else []
+    return Network(maxima, sites, thresholds, about["unit"], warnings_from_json(about["warnings"]), *aside)
 
 
 def frame_to_dataset(frame: pd.DataFrame) -> xr.Dataset:

@@ -19,7 +19,11 @@ SITES, YEARS, SETS, SETS_WITH_MARGINS = 20, 30, 200, 60
 XY = np.random.default_rng(0).uniform(0, 100, (SITES, 2))
 TABLE = pd.DataFrame({"site": [f"SIM-{k:02}" for k in range(SITES)], "x": XY[:, 0], "y": XY[:, 1]})
 DISTANCES = np.linalg.norm(XY[:, None] - XY, axis=-1)[np.triu_indices(SITES, 1)]
-TRUTHS = {"correct": Schlather(30), "misspecified: Brown-Resnick": BrownResnick(50, 1), "misspecified: smoother": Schlather(30, 1.8)}
+TRUTHS = {
+    "correct": Schlather(30),
+    "misspecified: Brown-Resnick": BrownResnick(50, 1),
+    "misspecified: smoother": Schlather(30, 1.8),
+}
 DEPENDENCE = {"range": LogNormal(np.log(40), 1), "smooth": Fixed(1)}
 SURFACES = {"location_intercept": Normal(4.5, 0.3), "location_coef[x]": Normal(0, 0.01)}
 SURFACES |= {"scale_intercept": Normal(-1.2, 0.3), "shape_intercept": Normal(0.05, 0.15)}
@@ -60,7 +64,9 @@ def dependence() -> pd.DataFrame:
 
 
 def margins() -> pd.DataFrame:
-    model = bf.MaxStableModel("schlather", margins="gev", location="x", summaries="madogram", priors=DEPENDENCE | SURFACES)
+    model = bf.MaxStableModel(
+        "schlather", margins="gev", location="x", summaries="madogram", priors=DEPENDENCE | SURFACES
+    )
     abc, truth, rows = by_table(model, 40_000), gev.isf(0.01, MU, 0.28 * MU, 0.1), []
     latent = bf.RegionalModel(location="x", geographic_gp=["location"], descriptor_gp=False, nugget=["location"])
     for name in list(TRUTHS)[:2]:
@@ -79,10 +85,11 @@ def main() -> None:
     record_study(
         __file__,
         "ABC against pairwise likelihood",
-        f"Simulated networks of {SITES} sites and {YEARS} years. Both methods fit a Schlather process with an exponential "
-        "correlation; ABC uses the madogram, and its posterior median. Durocher found ABC better for the dependence, "
-        "worse for the margins (level with the latent model), and more robust. ABC also has its prior's help: the "
-        "range is lognormal about 40 km, with a log SD of 1. A method is called better at two standard errors.",
+        f"Simulated networks of {SITES} sites and {YEARS} years. Both methods fit a Schlather process with an "
+        "exponential correlation; ABC uses the madogram, and its posterior median. Durocher found ABC better for the "
+        "dependence, worse for the margins (level with the latent model), and more robust. ABC also has its "
+        "prior's help: the range is lognormal about 40 km, with a log SD of 1. A method is called better at two "
+        "standard errors.",
         "## Dependence",
         f"RMSE of the extremal coefficient over the pairs of sites, in {SETS} sets.",
         dependence(),

@@ -35,7 +35,9 @@ def main() -> None:
     chances = pd.concat(rows).query("at_least in (1, 2, 4, 8)")
     margins = bf.RegionalModel(location=common.FORMULAS["atlantic"]).fit(network, seed=1)
     totals = fit.total_levels([10, 100], sites, margins=margins)
-    totals["sum of the sites' levels"] = margins.select(sites).table([10, 100]).groupby("return_period")["median"].sum().to_numpy()
+    totals["sum of the sites' levels"] = (
+        margins.select(sites).table([10, 100]).groupby("return_period")["median"].sum().to_numpy()
+    )
     bf.plots.extremal_coefficients(fit).figure.savefig(Path(__file__).with_name("extremal_coefficients.png"), dpi=90)
     check = fit.predictive_check()
     common.record_study(
@@ -45,8 +47,8 @@ def main() -> None:
         f"likelihood: {', '.join(f'{name} {value:.0f}' for name, value in (tic - tic.min()).items())}.",
         fit.parameters().reset_index(),
         "![Extremal coefficients](extremal_coefficients.png)",
-        f"{(~check['p_value'].between(0.025, 0.975)).sum()} of {len(check)} classes of distance lie outside the central "
-        f"95 % of the simulated sets. Warnings: {'; '.join(map(str, fit.warnings)) or 'none'}.",
+        f"{(~check['p_value'].between(0.025, 0.975)).sum()} of {len(check)} classes of distance lie outside the "
+        f"central 95 % of the simulated sets. Warnings: {'; '.join(map(str, fit.warnings)) or 'none'}.",
         f"## How many of eight gauges flood in one year\n\nGauges {', '.join(sites)}; `observed` is from their "
         f"{observed_shares(network, sites, 10)[1]} complete years.",
         chances[["T", "at_least", "predictive", "lower", "upper", "observed", "if independent"]],

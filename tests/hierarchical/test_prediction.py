@@ -86,8 +86,8 @@ def test_a_held_out_site_never_informs_its_own_prediction(model, network):
     assert (first == second).all(["chain", "draw", "return_period"]).to_numpy().tolist() == [True, False] * 8
 
 
-def test_ungauged_skill_on_atlantic_is_no_worse_than_regression():
-    shared("data/atlantic")
+def test_ungauged_skill_on_atlantic_is_no_worse_than_regression(monkeypatch):
+    monkeypatch.setenv("BAYESFLOOD_DATA", str(shared("data/atlantic").parent))
     with warnings.catch_warnings(action="ignore"):
         row = skill.ungauged("atlantic", "log(area) + log(map) + log(wb)")
     assert row["Q2"] <= row["Q2 regression"]

@@ -38,14 +38,22 @@ def test_sequential_runs_reach_a_far_smaller_tolerance_than_rejection():
     def simulate(parameters, rng):
         return rng.normal([parameters["a"], parameters["b"]], 0.01)
 
-    options = {"priors": {"a": Normal(0, 1), "b": Normal(0, 1)}, "simulations": 8000, "draws": 500, "adjustment": None, "seed": 1}
+    options = {
+        "priors": {"a": Normal(0, 1), "b": Normal(0, 1)},
+        "simulations": 8000,
+        "draws": 500,
+        "adjustment": None,
+        "seed": 1,
+    }
     near, far = (abc.sample(simulate, [1, -1], method=method, **options) for method in ("sequential", "rejection"))
     assert float(near.idata.posterior["a"].std()) < 0.02 < 0.1 < float(far.idata.posterior["a"].std())
     assert near.history["tolerance"].iloc[0] > 5 * near.history["tolerance"].iloc[-1]
 
 
 def test_adjustment_respects_a_bound_that_the_posterior_leans_on():
-    result = abc.sample(lambda p, rng: rng.binomial(20, p["chance"]), 20, {"chance": Beta(1, 1)}, simulations=8000, seed=1)
+    result = abc.sample(
+        lambda p, rng: rng.binomial(20, p["chance"]), 20, {"chance": Beta(1, 1)}, simulations=8000, seed=1
+    )
     assert result.idata.posterior["chance"].max() < 1
     np.testing.assert_allclose(result.table().loc["chance"], stats.beta.ppf(LEVELS, 21, 1), atol=0.012)
 
@@ -62,10 +70,18 @@ def test_model_choice_has_the_exact_bayes_factor():
     def simulate(parameters, rng):
         return rng.normal(parameters["mean"], 1)
 
-    tables = {name: abc.reference_table(simulate, {"mean": Normal(0, sd)}, 10_000, seed=k) for k, (name, sd) in enumerate({"narrow": 0.5, "wide": 3}.items())}
+    tables = {
+        name: abc.reference_table(simulate, {"mean": Normal(0, sd)}, 10_000, seed=k)
+        for k, (name, sd) in enumerate({"narrow": 0.5, "wide": 3}.items())
+    }
     evidence = stats.norm.pdf(1.2, 0, np.hypot(1, [0.5, 3]))
-    for models in (tables, {name: abc.sample(simulate, 1.2, table.priors, simulations=8000, seed=2) for name, table in tables.items()}):
-        np.testing.assert_allclose(abc.choose_model(models, 1.2, draws=3000)["probability"], evidence / evidence.sum(), atol=0.03)
+    for models in (
+        tables,
+        {name: abc.sample(simulate, 1.2, table.priors, simulations=8000, seed=2) for name, table in tables.items()},
+    ):
+        np.testing.assert_allclose(
+            abc.choose_model(models, 1.2, draws=3000)["probability"], evidence / evidence.sum(), atol=0.03
+        )
 
 
 def draws(result):
@@ -81,7 +97,9 @@ def test_processes_and_dask_give_the_same_draws():
         distributed.Client(n_workers=1, host="127.0.0.1", dashboard_address=None) as client,
     ):
         for executor in (pool, client):
-            xr.testing.assert_identical(draws(abc.sample(counts, [6.0, 0, 0, 0], COUNTS, executor=executor, **options)), expected)
+            xr.testing.assert_identical(
+                draws(abc.sample(counts, [6.0, 0, 0, 0], COUNTS, executor=executor, **options)), expected
+            )
 
 
 def test_an_interrupted_run_resumes_to_the_same_result(tmp_path):
@@ -97,7 +115,9 @@ def test_an_interrupted_run_resumes_to_the_same_result(tmp_path):
         abc.sample(flaky, [6.0, 0, 0, 0], COUNTS, seed=4, **options)
     resumed = abc.sample(flaky, [6.0, 0, 0, 0], COUNTS, **options)
     assert len(calls) == 2000 + 100 + 1200
-    xr.testing.assert_identical(draws(resumed), draws(abc.sample(counts, [6.0, 0, 0, 0], COUNTS, simulations=3000, draws=100, seed=4)))
+    xr.testing.assert_identical(
+        draws(resumed), draws(abc.sample(counts, [6.0, 0, 0, 0], COUNTS, simulations=3000, draws=100, seed=4))
+    )
     for simulate, observed in ((counts, [5.0, 0, 0, 0]), (lambda p, rng: np.add(counts(p, rng), 1), [6.0, 0, 0, 0])):
         with pytest.raises(FileError, match="not a checkpoint of this"):
             abc.sample(simulate, observed, COUNTS, **options)
@@ -110,7 +130,9 @@ def test_tables_and_results_are_saved_whole(tmp_path):
     result.save(tmp_path / "result.nc")
     for again in (bf.load(tmp_path / "table.nc").posterior([6.0, 0, 0, 0], draws=100), bf.load(tmp_path / "result.nc")):
         xr.testing.assert_equal(draws(again), draws(result))
-    old_table, old_result = (bf.load(ROOT / "tests" / "fixtures" / f"format1_abc_{name}.nc") for name in ("table", "result"))
+    old_table, old_result = (
+        bf.load(ROOT / "tests" / "fixtures" / f"format1_abc_{name}.nc") for name in ("table", "result")
+    )
     assert len(old_table) == 500
     assert old_result.table()["median"]["mean"] == pytest.approx(0.5, abs=0.3)
 
@@ -119,5 +141,13 @@ def test_impossible_summaries_and_failed_simulations_are_reported():
     with pytest.warns(ModelWarning, match="unlike any"):
         abc.sample(counts, [6.0, 9, 0, 0], COUNTS, simulations=3000, draws=200, seed=1)
     with pytest.warns(ModelWarning, match="no finite summaries"):
-        result = abc.sample(lambda p, rng: rng.normal(p["m"]) if p["m"] > 0 else np.nan, 0.5, {"m": Normal(0, 1)}, simulations=2000, draws=100, adjustment=None, seed=1)
+        result = abc.sample(
+            lambda p, rng: rng.normal(p["m"]) if p["m"] > 0 else np.nan,
+            0.5,
+            {"m": Normal(0, 1)},
+            simulations=2000,
+            draws=100,
+            adjustment=None,
+            seed=1,
+        )
     assert result.idata.posterior["m"].min() > 0

@@ -17,7 +17,9 @@ from benchmarks.abc_calibration import coverage
 from tests.shared_data import ROOT
 
 XY = np.random.default_rng(1).uniform(0, 100, (18, 2))
-SITES = pd.DataFrame({"site": [f"SIM-{k:02}" for k in range(18)], "x": XY[:, 0], "y": XY[:, 1], "area": np.geomspace(10, 900, 18)})
+SITES = pd.DataFrame(
+    {"site": [f"SIM-{k:02}" for k in range(18)], "x": XY[:, 0], "y": XY[:, 1], "area": np.geomspace(10, 900, 18)}
+)
 MU, TRUTH = SITES["area"].to_numpy() ** 0.8, BrownResnick(40, 1.2)
 QUICK = {"simulations": 4000, "draws": 400, "seed": 1}
 
@@ -60,7 +62,11 @@ def test_a_wrong_process_fails_its_check_and_loses_the_choice():
 
 
 def test_anisotropy_and_descriptor_space():
-    assert_covers(bf.MaxStableModel("smith", anisotropic=True).fit(network_of(Smith(900, 300, 250)), **QUICK), cov11=900, cov22=250)
+    assert_covers(
+        bf.MaxStableModel("smith", anisotropic=True).fit(network_of(Smith(900, 300, 250)), **QUICK),
+        cov11=900,
+        cov22=250,
+    )
     logs = np.log(SITES[["area"]].to_numpy())
     in_space = bf.MaxStableModel(space="log(area)", priors={"smooth": Fixed(1)})
     assert_covers(in_space.fit(network_of(BrownResnick(1.5), logs / logs.std()), **QUICK), range=1.5)
@@ -98,14 +104,21 @@ def test_two_sites_flood_together_as_their_extremal_coefficient_says(ranked):
 
 
 def test_a_total_lies_between_independence_and_one_flood(ranked):
-    parameters = {name: (("chain", "draw", "site"), np.full((1, 10, 2), value)) for name, value in (("mu", 100.0), ("sigma", 20.0))}
+    parameters = {
+        name: (("chain", "draw", "site"), np.full((1, 10, 2), value))
+        for name, value in (("mu", 100.0), ("sigma", 20.0))
+    }
     margins = bf.Prediction(gumbel, xr.Dataset(parameters, {"site": ["a", "b"]}), None, ())
     together, apart = (
-        ranked.total_levels(50, pd.DataFrame({"site": ["a", "b"], "x": [0, x], "y": 0}), margins=margins, draws=40)["median"][0]
+        ranked.total_levels(50, pd.DataFrame({"site": ["a", "b"], "x": [0, x], "y": 0}), margins=margins, draws=40)[
+            "median"
+        ][0]
         for x in (1e-4, 1e6)
     )
     assert together == pytest.approx(2 * gumbel.isf(0.02, 100, 20), rel=0.01)
-    assert apart == pytest.approx(np.quantile(gumbel.rvs(100, 20, size=(400_000, 2), seed=1).sum(axis=1), 0.98), rel=0.01)
+    assert apart == pytest.approx(
+        np.quantile(gumbel.rvs(100, 20, size=(400_000, 2), seed=1).sum(axis=1), 0.98), rel=0.01
+    )
 
 
 def test_margins_may_come_from_a_regional_fit(ranked):
@@ -119,7 +132,9 @@ def test_margins_may_come_from_a_regional_fit(ranked):
 
 def test_a_fit_is_saved_whole(ranked, tmp_path):
     ranked.save(tmp_path / "fit.nc")
-    pd.testing.assert_frame_equal(bf.load(tmp_path / "fit.nc").joint_exceedance(10, draws=5), ranked.joint_exceedance(10, draws=5))
+    pd.testing.assert_frame_equal(
+        bf.load(tmp_path / "fit.nc").joint_exceedance(10, draws=5), ranked.joint_exceedance(10, draws=5)
+    )
     with warnings.catch_warnings(action="ignore"):
         old = bf.load(ROOT / "tests" / "fixtures" / "format1_maxstable.nc")
     assert old.joint_exceedance(10, draws=5)["predictive"].sum() == pytest.approx(0.5, rel=0.03)

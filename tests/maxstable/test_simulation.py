@@ -17,7 +17,13 @@ from tests.shared_data import shared
 
 XY = np.random.default_rng(0).uniform(0, 60, (14, 2))
 LAGS = XY[:, None] - XY
-PROCESSES = [BrownResnick(30, 1), BrownResnick(25, 2), Schlather(30, 1.5), ExtremalT(60, 0.8, 3.5, "whitmat"), Smith(300, 50, 150)]
+PROCESSES = [
+    BrownResnick(30, 1),
+    BrownResnick(25, 2),
+    Schlather(30, 1.5),
+    ExtremalT(60, 0.8, 3.5, "whitmat"),
+    Smith(300, 50, 150),
+]
 
 
 def thetas(process):
@@ -36,7 +42,10 @@ def plain_exact(process, size, rng):
         covariance = variogram[0] + variogram[0][:, None] - variogram
     fields, arrival = np.zeros((size, count)), rng.exponential(size=size)
     while (rows := np.flatnonzero(count / arrival > fields.min(axis=1))).size:
-        anchor, field = rng.integers(count, size=rows.size), rng.multivariate_normal(np.zeros(count), covariance, rows.size, check_valid="ignore")
+        anchor, field = (
+            rng.integers(count, size=rows.size),
+            rng.multivariate_normal(np.zeros(count), covariance, rows.size, check_valid="ignore"),
+        )
         at = field[np.arange(rows.size), anchor][:, None]
         if degrees:
             noise = (field - correlation[anchor] * at) / np.sqrt(rng.chisquare(degrees + 1, (rows.size, 1)))
@@ -52,7 +61,9 @@ def plain_exact(process, size, rng):
 def test_margins_and_pairs_follow_theory_and_larger_sets_a_plain_simulator(process):
     inverse = 1 / simulate(process, XY, 40_000, seed=1)
     assert min(stats.kstest(column, "expon").pvalue for column in inverse.T) > 1e-3
-    np.testing.assert_allclose(1 / np.minimum(inverse[:, :, None], inverse[:, None]).mean(axis=0), thetas(process), rtol=0.02)
+    np.testing.assert_allclose(
+        1 / np.minimum(inverse[:, :, None], inverse[:, None]).mean(axis=0), thetas(process), rtol=0.02
+    )
     plain = 1 / plain_exact(process, 8000, np.random.default_rng(2))
     for sites in ([0, 7, 13], [3, 11, 12], [9, 10, 13], slice(None)):
         assert inverse[:, sites].min(axis=1).mean() == pytest.approx(plain[:, sites].min(axis=1).mean(), rel=0.04)
@@ -111,7 +122,9 @@ def test_spatialextremes_madogram(swiss):
     table = madogram(swiss)
     table.index = [frozenset(pair) for pair in zip(table["site"], table["other_site"], strict=True)]
     for row in pd.read_csv(shared("reference/swiss-fmadogram.csv")).itertuples():
-        found = table.loc[[frozenset({f"s{row.site_i}", f"s{row.site_j}"})], ["distance", "madogram", "extremal_coefficient"]]
+        found = table.loc[
+            [frozenset({f"s{row.site_i}", f"s{row.site_j}"})], ["distance", "madogram", "extremal_coefficient"]
+        ]
         np.testing.assert_allclose(found.iloc[0], [row.dist_km, row.fmadogram, row.theta], rtol=1e-9)
 
 
@@ -127,8 +140,13 @@ MODELS = {
 
 @pytest.mark.parametrize("name", MODELS)
 def test_spatialextremes_pairwise_fits(swiss, name):
-    expected, fit = json.loads(shared("reference/swiss-fitmaxstab.json").read_text())[name], MODELS[name].fit_pairwise(swiss)
+    expected, fit = (
+        json.loads(shared("reference/swiss-fitmaxstab.json").read_text())[name],
+        MODELS[name].fit_pairwise(swiss),
+    )
     np.testing.assert_allclose(fit.estimates, list(expected["estimate"].values()), rtol=2e-3)
-    np.testing.assert_allclose(fit.table()["standard_error"], list(expected["observed_hessian"]["std_err"].values()), rtol=0.01)
+    np.testing.assert_allclose(
+        fit.table()["standard_error"], list(expected["observed_hessian"]["std_err"].values()), rtol=0.01
+    )
     assert fit.loglik == pytest.approx(expected["loglik"], abs=0.01)
     assert fit.tic == pytest.approx(expected["observed_hessian"]["TIC"], abs=2)

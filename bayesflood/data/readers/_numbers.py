@@ -7,17 +7,41 @@ import re
 import numpy as np
 import pandas as pd
 
-from bayesflood.errors import FileError, ModelError
+from bayesflood.errors import FileError
 
-MISSING_WORDS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nd", "n.d.", "-", "--", "."}
-MISSING_CODES = [-999.0, -999.9, -9999.0, -9999.9, -99999.0, -999999.0]
+MISSING_WORDS = {
+    "",
+    "na",
+    "n/a",
+    "#n/a",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "n/d",
+    "#na",
+    "missing",
+    "manquant",
+    "m",
+    "?",
+    "–",
+    "—",
+    "-",
+    "--",
+    "---",
+    ".",
+}
+MISSING_CODES = [-999.0, -999.9, -999.99, -999.999, -9999.0, -9999.9, -9999.99, -9999.999, -99999.0, -999999.0]
+# These could be a longitude, but never a flow.
+_FLOW_CODES = [-9.9, -9.99, -9.999, -99.0, -99.9, -99.99, -8888.0]
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
 
 
 def _written_with(decimal: str) -> str:
     """The pattern of a number with this decimal mark, thousands grouped or not."""
     mark, other = re.escape(decimal), re.escape("," if decimal == "." else ".")
-    plain = rf"[+-]?(?:\d+{mark}?\d*|{mark}\d+)(?:e[+-]?\d+)?|[+-]?inf"
+    plain = rf"[+-]?(?:\d+(?:{mark}\d*)?|{mark}\d+)(?:e[+-]?\d+)?|[+-]?inf"
     return rf"(?:{plain}|{_GROUPED % other}(?:{mark}\d*)?)"
 
 
@@ -30,8 +54,6 @@ def _tidy(cells: pd.Series) -> pd.Series:
 def decimal_mark(columns: list[pd.Series], delimiter: str, source: str, given: str | None) -> str:
     """The decimal mark that these cells prove. If they prove none and it matters, the user must say."""
     if given is not None:
-        if given not in (".", ","):
-            raise ModelError(f"decimal must be '.' or ',', not {given!r}.")
         return given
     cells = _tidy(pd.concat(columns).drop_duplicates()) if columns else pd.Series([], dtype=str)
     cells = cells[cells.str.contains("[.,]")]
@@ -47,7 +69,7 @@ def decimal_mark(columns: list[pd.Series], delimiter: str, source: str, given: s
     return "."
 
 
-def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
+def parse_numbers(cells: pd.Series, decimal: str, *, flows: bool = False) -> pd.Series:
     """Floats if every cell is a number or missing. Otherwise the other cells stay as text."""
     codes, distinct = pd.factorize(cells)
     text = _tidy(pd.Series(distinct, dtype=object))
@@ -55,7 +77,7 @@ def parse_numbers(cells: pd.Series, decimal: str) -> pd.Series:
     plain = text[valid].str.replace("," if decimal == "." else ".", "").str.replace(",", ".")
     numbers = np.full(len(text), np.nan)
     numbers[valid] = plain.astype(float)
-    numbers[np.isin(numbers, MISSING_CODES)] = np.nan
+    numbers[np.isin(numbers, MISSING_CODES + _FLOW_CODES * flows)] = np.nan
     words = ~valid & ~text.isin(MISSING_WORDS).to_numpy()
     if not words.any():
         return pd.Series(numbers[codes], index=cells.index)

@@ -85,7 +85,9 @@ class RegionOfInfluence(_Nearest):
         radius = max(float(gauges._positions().var(axis=0, ddof=1).sum()) ** 0.5, 1e-9) if self.geographic else 1.0
 
         def points(sites: Sites) -> np.ndarray:
-            parts = [scale(sites._terms(self.formula)) * np.sqrt((1 - self.geographic) / max(scale.varies.sum(), 1))]
+            parts = [
+                scale(sites._terms(self.formula)) * np.sqrt((1 - self.geographic) / max(int(scale.varies.sum()), 1))
+            ]
             return np.hstack(
                 [*parts, sites._positions() * np.sqrt(self.geographic) / radius] if self.geographic else parts
             )

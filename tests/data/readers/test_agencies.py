@@ -1,0 +1,128 @@
+import hashlib
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bayesflood.data.readers import read_sites
+from bayesflood.errors import FileError
+from tests.data.readers import samples
+from tests.data.readers.samples import by_year, read, said
+from tests.shared_data import shared, shared_network
+
+
+def real(name):
+    return shared(f"data/agency_files/{name}")
+
+
+def test_usgs_codes_become_meaning(write):
+    network = read(write(samples.RDB, "peaks"))
+    first, second = network.select(["01000001"]), network.select(["01000002"])
+    assert by_year(first) == {1900: 9000, 1951: 1200}
+    assert (by_year(first, "upper")[1952], by_year(first, "lower")[1953]) == (300, 5000)
+    assert first.maxima.query("historical")["year"].tolist() == [1900]
+    assert network.set_aside.set_index("year")["reason"].str.extract("(dam|stage)")[0].to_dict() == {
+        1954: "dam",
+        1913: "stage",
+    }
+    assert by_year(second, "regulated") == {1960: True, 1961: False}
+    assert network.unit == "ft³/s"
+    assert "regulation" in said(network)
+
+
+def test_watstore_takes_the_thresholds_of_its_specifications(write):
+    peaks, specifications = write(samples.WATSTORE, "peaks.txt"), write(samples.PSF, "peaks.psf")
+    for path in (peaks, specifications, peaks.parent):
+        network = read(path)
+        assert by_year(network) == {1900: 9000, 1951: 1200, 1953: 4330}
+        assert network.thresholds.iloc[0, 1:4].tolist() == [1900, 1950, 8000]
+        assert network.set_aside["year"].tolist() == [1954]
+    assert network.sites[["lon", "lat", "area"]].iloc[0].tolist() == pytest.approx([-84.25, 43.5, 258.9988])
+    assert len(network.observations()) == 54
+
+
+def test_geojson_leaves_stage_out(write):
+    network = read(write(samples.GEOJSON, "peaks"))
+    assert (by_year(network), by_year(network, "upper")[1951]) == ({1900: 9000, 1950: 1060}, 200)
+    assert (network.record_lengths.item(), network.sites["lon"].item()) == (2, -81.5)
+
+
+def test_winfap_leaves_rejected_years_out_and_finds_its_descriptors(write):
+    write(samples.CD3, "99001.CD3")
+    network = read(write(samples.AM, "99001.AM"))
+    assert by_year(network) == {1970: 34.995, 1971: 40.641, 1974: 20.39}
+    assert network.set_aside["value"].tolist() == [28.256, 12.078]
+    site = network.sites.iloc[0]
+    # TQ 300 800 is in Westminster.
+    assert site[["lon", "lat", "dtm_area", "rmed_1h"]].tolist() == pytest.approx(
+        [-0.128, 51.504, 158.22, 8.7], abs=2e-3
+    )
+    assert np.isnan(site["urbext1990"])
+
+
+def test_xml_descriptors_are_read_and_entities_are_not(write):
+    assert read_sites(write(samples.XML, "bridge.xml")).loc[0, ["site", "saar"]].tolist() == ["bridge", 2810]
+    declared = samples.XML.replace("?>", '?><!DOCTYPE a [<!ENTITY rain "2810">]>').replace(">2810<", ">&rain;<")
+    with pytest.raises(FileError, match="entities"):
+        read_sites(write(declared, "bridge.xml"))
+
+
+def test_canadian_daily_files_agree_with_pandas(write, tmp_path):
+    series = samples.daily_series()
+    expected = series.groupby(series.index.year).max().drop(2003).to_dict()
+    assert by_year(read(write(samples.survey_csv(series)))) == expected
+    assert by_year(read(samples.write_hydat(tmp_path / "hydat", series), daily=True)) == expected
+    series["2001-02":"2001-04"] = np.nan
+    network = read(write(samples.cehq_text(series), encoding="latin-1"))
+    assert by_year(network) == {year: flow for year, flow in expected.items() if year != 2001}
+    assert network.sites[["lon", "lat", "area"]].iloc[0].tolist() == pytest.approx([-73.5, 49.21, 1250])
+
+
+def test_hydat_gives_flow_maxima_only_and_is_left_untouched(tmp_path):
+    path = samples.write_hydat(tmp_path / "hy dat?#.sqlite3", samples.daily_series())
+    before = hashlib.sha256(path.read_bytes()).digest()
+    network = read(path)
+    assert (by_year(network), by_year(network, "regulated")) == ({2000: 101.3, 2001: 55}, {2000: False, 2001: True})
+    assert "01AA002" in said(network)
+    assert (list(tmp_path.iterdir()), hashlib.sha256(path.read_bytes()).digest()) == ([path], before)
+
+
+@pytest.mark.parametrize("name", ["01594440", "08167000", "01542500_shortened"])
+def test_real_rdb_files_agree_with_pandas(name):
+    path = real(f"usgs_rdb/{name}.rdb")
+    table = pd.read_csv(path, sep="\t", comment="#", dtype=str).query("agency_cd == 'USGS'").dropna(subset="peak_va")
+    years = table["peak_dt"].str[:4].astype(int) + (table["peak_dt"].str[5:7] >= "10")
+    peaks = read(path).maxima
+    assert peaks["year"].tolist() == years.tolist()
+    assert peaks["value"].fillna(peaks["lower"]).tolist() == table["peak_va"].astype(float).tolist()
+
+
+def test_real_watstore_files():
+    assert len(read(real("usgs_watstore/pk04031500.txt")).maxima) == real(
+        "usgs_watstore/pk04031500.txt"
+    ).read_text().count("\n3")
+    midland = read(real("usgs_watstore/pk04156000.psf"))
+    assert midland.maxima.query("historical")["value"].tolist() == [30000, 27200]
+    assert len(midland.observations()) == 2013 - 1876 + 1
+    assert read(real("usgs_watstore/pk04131500.txt")).set_aside["year"].tolist() == [1981]
+    assert (read(real("usgs_watstore/11169000_pf_watstore.txt")).maxima["value"] == 0).sum() == 1
+
+
+def test_real_hydat_geojson_and_survey_files():
+    assert read(real("hydat/tinyhydat.sqlite3")).record_lengths.to_dict() == {"05AA008": 66, "08MF005": 68}
+    assert by_year(read(real("usgs_waterdata_api/02238500_peaks_excerpt.json"))) == {1954: 1060}
+    path = real("wsc_csv/08MG026_daily.csv")
+    table = pd.read_csv(path, skiprows=1, parse_dates=["Date"]).query("PARAM == 1")
+    years = table.groupby(table["Date"].dt.year)["Value"]
+    assert by_year(read(path)) == years.max()[years.count() >= 330].to_dict()
+
+
+def test_real_cehq_and_winfap_files():
+    lines = [line.split() for line in real("cehq/060704_Q.txt").read_text("latin-1").splitlines()]
+    days = [(int(w[1][:4]), float(w[2])) for w in lines if len(w) > 2 and w[0] == "060704" and w[2][0].isdigit()]
+    years = pd.DataFrame(days).groupby(0)[1]
+    assert by_year(read(real("cehq/060704_Q.txt"))) == years.max()[years.count() >= 330].to_dict()
+    archive = read(real("nrfa_winfap"))
+    places = shared_network("uk_feh1000").sites.set_index("site").loc[["10001", "17002", "201002"], ["lon", "lat"]]
+    np.testing.assert_allclose(archive.sites.set_index("site").loc[places.index, ["lon", "lat"]], places, atol=0.01)
+    assert archive.set_aside.query("site == '17002'")["year"].tolist() == [2003]
