@@ -68,15 +68,18 @@ def gaussian_storms(
     nearest = _nearest_earlier(separation)
     columns = _leading_columns(covariance, pull, nearest)
     fields = np.full((count, size), 0.0 if student else -1e300)
-    noise, storm, first, update = np.empty(size), np.empty(size), np.empty(_NEIGHBOURS), np.empty(_NEIGHBOURS)
+    noise, storm, first, update = np.empty(size), np.empty(size), np.zeros(_NEIGHBOURS), np.zeros(_NEIGHBOURS)
+    arrival = rng.standard_exponential()
     for row in range(count):
         field = fields[row]
         for k in range(size):
-            arrival, near = rng.standard_exponential(), min(k, _NEIGHBOURS)
+            near, last = min(k, _NEIGHBOURS), field[k] ** -degrees if student else math.exp(-field[k])
             while True:
-                peak = arrival ** (-1 / degrees) if student else -math.log(arrival)
-                if peak <= field[k]:
+                if arrival >= last:
+                    # The wait beyond the last useful arrival is a fresh exponential, and serves the next site.
+                    arrival -= last
                     break
+                peak = arrival ** (-1 / degrees) if student else -math.log(arrival)
                 # The storm is shift + gain * centre + spread * noise.
                 shift, gain, spread = peak, 1.0, 1.0
                 if student:
@@ -92,11 +95,7 @@ def gaussian_storms(
                 if alive:
                     for i in range(size):
                         noise[i] = rng.standard_normal()
-                    for i in range(size):
-                        total = 0.0
-                        for j in range(i + 1):
-                            total += factor[i, j] * noise[j]
-                        storm[i] = total
+                    _correlate(factor, noise, storm)
                     anchor = storm[k]
                     for i in range(size):
                         storm[i] -= pull[k, i] * anchor
@@ -106,15 +105,34 @@ def gaussian_storms(
                         for earlier in range(j):
                             value -= columns[k, earlier, site] * (first[earlier] - update[earlier])
                         update[j] = first[j] - value / pivot if pivot > 0 else 0.0
-                    for j in range(near):
-                        for i in range(size):
-                            storm[i] += columns[k, j, i] * update[j]
+                    beaten = False
                     for i in range(size):
-                        storm[i] = shift + gain * centre[k, i] + spread * storm[i]
-                    if _keep(field, storm, k, peak):
-                        break
+                        value = storm[i]
+                        for j in range(_NEIGHBOURS):
+                            value += columns[k, j, i] * update[j]
+                        noise[i] = shift + gain * centre[k, i] + spread * value
+                        beaten |= (i < k) & (noise[i] >= field[i])
+                    if not beaten:
+                        for i in range(size):
+                            field[i] = max(field[i], noise[i])
+                        last = arrival
                 arrival += rng.standard_exponential()
     return fields
+
+
+@_compiled
+def _correlate(factor: np.ndarray, noise: np.ndarray, storm: np.ndarray) -> None:
+    """A triangular product, four rows at a time: the rows are too short to fill the processor singly."""
+    last = len(storm) - 1
+    for i in range(last, -1, -4):
+        second, third, fourth = max(i - 1, 0), max(i - 2, 0), max(i - 3, 0)
+        a = b = c = d = 0.0
+        for j in range(i + 1):
+            a += factor[i, j] * noise[j]
+            b += factor[second, j] * noise[j]
+            c += factor[third, j] * noise[j]
+            d += factor[fourth, j] * noise[j]
+        storm[i], storm[second], storm[third], storm[fourth] = a, b, c, d
 
 
 @_compiled
