@@ -21,14 +21,15 @@ if TYPE_CHECKING:
         plots,
         priors,
         regional,
+        report,
     )
     from bayesflood._files import write_table
     from bayesflood.atsite.bayes import SiteFit, SiteModel
     from bayesflood.data import Network, Record, read
     from bayesflood.hierarchical import RegionalFit, RegionalModel
     from bayesflood.loading import load
-    from bayesflood.maxstable import MaxStableModel
     from bayesflood.maxstable._fit import MaxStableFit
+    from bayesflood.maxstable._model import MaxStableModel
     from bayesflood.results import FloodPosterior, Prediction
 
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "priors",
     "read",
     "regional",
+    "report",
     "write_table",
 ]
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from bayesflood._files import PathLike
 from bayesflood.errors import BayesfloodError, FileError, emit
-from bayesflood.results import _storage
+from bayesflood.results import FloodPosterior, _storage
 
 # A file names only its kind. Each home is imported when needed, which keeps the commands quick.
 _HOMES = {
@@ -35,5 +35,7 @@ def load(path: PathLike) -> Any:
         raise FileError(f"{path} does not hold a valid result. {error}") from error
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise _storage.damaged(path) from error
+    if isinstance(result, FloodPosterior):
+        object.__setattr__(result, "_versions", saved.versions)
     emit(getattr(result, "warnings", ()))
     return result

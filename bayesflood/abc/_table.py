@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesflood._arviz import to_idata
+from bayesflood._display import Displayed
 from bayesflood._files import PathLike
 from bayesflood.errors import (
     ApproximationWarning,
@@ -191,7 +192,7 @@ class ReferenceTable:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ABCResult:
+class ABCResult(Displayed):
     """An approximate posterior. It never holds more draws than their effective number."""
 
     reference_table: ReferenceTable
@@ -247,10 +248,11 @@ class ABCResult:
         notes = _storage.warnings_from_json(about["warnings"])
         return cls(table, notes, posterior, saved.groups["sample_stats"], np.array(about["observed"]))
 
-    def __repr__(self) -> str:
-        head = f"<ABCResult: {self.ess:.0f} effective draws from {len(self.reference_table)} simulations>"
-        lines = [head, self.table().to_string(float_format="{:.4g}".format)]
-        return "\n".join([*lines, *(f"  {type(note).__name__}: {note}" for note in self.warnings)])
+    def _summary(self) -> list[str]:
+        return [f"<ABCResult: {self.ess:.0f} effective draws from {len(self.reference_table)} simulations>"]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.table().reset_index()
 
 
 def choose_model(models: Mapping[str, Any], observed: Any = None, *, draws: int = 1000) -> pd.DataFrame:

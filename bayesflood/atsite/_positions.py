@@ -60,3 +60,22 @@ def plotting_positions(record: Record, formula: str | float = "cunnane") -> pd.D
         return_period=1 / probability,
     )
     return table.dropna(subset="return_period").sort_values("exceedance_probability", ignore_index=True)
+
+
+def censored_positions(record: Record) -> pd.DataFrame:
+    """``year, lower, upper, return_period`` of the recorded floods that have no size: zeros, and one-sided bounds.
+
+    Those below a limit are spread evenly under it, and one above a limit is ranked at the limit.
+    """
+    maxima, floods = record.maxima, _observations.expand(record.maxima, record.thresholds)[0]
+    zero = maxima["value"] == 0
+    maxima.loc[zero, ["lower", "upper"]] = 0.0
+    bounded = maxima.loc[(maxima["lower"] == 0) | np.isinf(maxima["upper"]), ["year", "lower", "upper"]]
+    below, sized = bounded["lower"] == 0, plotting_positions(record)
+    limits = bounded["upper"].where(below, bounded["lower"])
+    passed = np.array(
+        [sized["exceedance_probability"][sized["value"] >= limit].to_numpy().max(initial=0) for limit in limits]
+    )
+    groups = limits.groupby([limits, below])
+    share = (groups.cumcount() + 1) / (groups.transform("size") + 1)
+    return bounded.assign(return_period=1 / (passed + share * np.where(below, 1 - passed, 1 / len(floods))))

@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesflood._arviz import to_idata
+from bayesflood._display import Displayed
 from bayesflood.compare._evidence import Evidence
 from bayesflood.compare._exact import draw_losses, draw_parameters
 from bayesflood.decision._loss import Loss
@@ -127,7 +128,7 @@ def hierarchical_bayes(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Verdict:
+class Verdict(Displayed):
     """What `hierarchical_bayes` returns.
 
     ``expected_loss`` comes from the joint form, in which the truth is regressed on all the procedures at once and
@@ -177,6 +178,8 @@ class Verdict:
 
         return build(self._evidence, self._zero_bias, joint)
 
-    def __repr__(self) -> str:
-        head = f"<Verdict on {len(self._evidence.sites)} sites: {self.winner or 'no procedure'} is clearly best>"
-        return f"{head}\n{self.table().to_string(index=False, float_format='{:.3g}'.format)}"
+    def _summary(self) -> list[str]:
+        return [f"<Verdict on {len(self._evidence.sites)} sites: {self.winner or 'no procedure'} is clearly best>"]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.table()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayesflood._display import Displayed
 from bayesflood._files import PathLike
 from bayesflood.compare._bayes import Verdict, hierarchical_bayes
 from bayesflood.errors import BayesfloodWarning, DataError, ModelError, unknown
@@ -21,7 +22,7 @@ _INFLUENTIAL_SHARE, _INFLUENTIAL_MULTIPLE = 0.05, 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Displayed):
     """What `cross_validate` returns.
 
     Attributes
@@ -103,6 +104,10 @@ class Comparison:
             raise ModelError(unknown("return period", return_period, map(str, periods)))
         return self.data.sel(return_period=periods[-1] if return_period is None else return_period)
 
+    def _only(self, return_period: float | None) -> Comparison:
+        period = self._period(return_period)["return_period"].item()
+        return replace(self, data=self.data.sel(return_period=[period]))
+
     def verdict(
         self, return_period: float | None = None, *, log: bool = True, correlated: bool = True, **options: Any
     ) -> Verdict:
@@ -146,7 +151,9 @@ class Comparison:
         notes = _storage.warnings_from_json(about["warnings"])
         return cls(saved.groups["predictions"], about["retuned"], about["seed"], about["unit"], notes)
 
-    def __repr__(self) -> str:
+    def _summary(self) -> list[str]:
         sizes, folds = self.data.sizes, np.unique(self.data["fold"]).size
-        head = f"<Comparison: {sizes['procedure']} procedures at {sizes['site']} sites, in {folds} folds>"
-        return f"{head}\n{self.scores().to_string(index=False, float_format='{:.3f}'.format)}"
+        return [f"<Comparison: {sizes['procedure']} procedures at {sizes['site']} sites, in {folds} folds>"]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.scores()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -74,6 +75,7 @@ class RegionalFit(FloodPosterior):
 
     @property
     def unit(self) -> str | None:  # type: ignore[override]
+        """The unit of flow, if the data named one."""
         return self.network.unit
 
     @cached_property
@@ -102,6 +104,9 @@ class RegionalFit(FloodPosterior):
 
     def _record(self, site: str) -> Record | None:
         return None if site in set(self._layout.ungauged["site"]) else self.network[site]
+
+    def _places(self) -> pd.DataFrame:
+        return self.network.sites
 
     def _curves(self, sites: Index) -> FamilyCurves:
         link = self._layout.link
@@ -190,7 +195,8 @@ class RegionalFit(FloodPosterior):
             notes.append(DataWarning(message, reused))
         emit(notes)
         natural = _labels.natural_parameters(self._layout, latent)
-        return Prediction(self._layout.link.family, natural, self.unit, (*self.warnings, *notes))
+        origin = self, (methodcaller("predict", table, seed=seed, draws=draws, joint=joint),)
+        return Prediction(self._layout.link.family, natural, self.unit, (*self.warnings, *notes), table, origin)
 
     def site_prior(self, site: str | pd.DataFrame, *, seed: int | None = None) -> Regional:
         """What the other gauges say of one site, as a prior for a `SiteModel` of the same family.
@@ -256,7 +262,7 @@ class RegionalFit(FloodPosterior):
         }
         if self._sample_stats is not None:
             groups["sample_stats"] = self._sample_stats
-        _storage.write(path, _storage.Saved("RegionalFit", description, groups))
+        _storage.write(path, _storage.Saved("RegionalFit", description, groups), self._versions)
 
     @classmethod
     def _from_saved(cls, saved: _storage.Saved) -> RegionalFit:

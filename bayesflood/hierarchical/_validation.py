@@ -45,7 +45,7 @@ def cross_validate(
         notes.append(ExtrapolationWarning(f"Held out, {named_sites(beyond)} lay beyond the remaining gauges.", beyond))
     emit(notes)
     parameters = xr.concat([drawn for drawn, _, _ in results], "site").sel(site=sites)
-    return Prediction(layout.link.family, parameters, network.unit, (*network.warnings, *notes))
+    return Prediction(layout.link.family, parameters, network.unit, (*network.warnings, *notes), gauged.sites)
 
 
 def fold_members(sites: list[str], folds: int | Mapping[str, Any], seed: int) -> list[list[str]]:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood._display import Displayed
 from bayesflood._files import PathLike
 from bayesflood.abc._table import ABCResult
 from bayesflood.data import Network
@@ -29,7 +30,7 @@ from bayesflood.maxstable import _risk
 from bayesflood.maxstable._layout import Layout
 from bayesflood.maxstable._model import MaxStableModel
 from bayesflood.maxstable._simulation import MOST_SITES
-from bayesflood.maxstable._summaries import Simulator, madogram_to_theta, uniform_margins
+from bayesflood.maxstable._summaries import Pairs, Simulator, madogram_to_theta, uniform_margins
 from bayesflood.results import FloodPosterior, Prediction, _storage
 from bayesflood.results._posterior import checked_prob, checked_return_periods, period_labels
 
@@ -41,7 +42,7 @@ _YEARS_PER_PERIOD, _LONGEST_TOTAL = 100, 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MaxStableFit:
+class MaxStableFit(Displayed):
     """The approximate posterior of a `MaxStableModel`. ``abc`` has the tolerance history and the simulations."""
 
     model: MaxStableModel
@@ -51,10 +52,12 @@ class MaxStableFit:
 
     @property
     def network(self) -> Network:
+        """The data."""
         return self._layout.network
 
     @property
     def seed(self) -> int:
+        """The seed that repeats this fit, whether or not one was given."""
         return self.abc.reference_table.seed
 
     @property
@@ -102,6 +105,7 @@ class MaxStableFit:
             xr.Dataset(variables, {**draws.coords, "site": table["site"].tolist()}),
             self.network.unit,
             (*self.warnings, *notes),
+            table,
         )
 
     def _replicates(self, draws: int, seed: int | None) -> tuple[Simulator, list[np.ndarray]]:
@@ -114,19 +118,34 @@ class MaxStableFit:
 
         ``p_value`` is the share of those at or above the observed one: near 0 or 1, the model misfits there.
         """
-        (simulator, sets), layout = self._replicates(draws, seed), self._layout
-        pairs = simulator.pairs
-        curves = [
-            pairs.binned(pairs.sums(uniform_margins(np.nan_to_num(v), layout.present))) for v in (layout.values, *sets)
-        ]
-        observed, simulated = np.split(madogram_to_theta(np.array(curves)), [1])
+        pairs, curves = self._coefficient_curves(draws, seed)
+        observed, simulated = np.split(curves, [1])
         columns = {
             "distance": pairs.binned(pairs.distance * pairs.years),
             "pairs": np.bincount(pairs.classes),
             "observed": observed[0],
         }
-        table = pd.DataFrame(columns | _summary(simulated, prob)).assign(p_value=(simulated >= observed).mean(axis=0))
+        table = pd.DataFrame(columns | _quantiles(simulated, prob)).assign(p_value=(simulated >= observed).mean(axis=0))
         return table.sort_values("distance", ignore_index=True)
+
+    def _coefficient_curves(self, draws: int, seed: int | None) -> tuple[Pairs, np.ndarray]:
+        """The extremal coefficients by class of distance: the observed ones, then each simulated set's."""
+        (simulator, sets), layout = self._replicates(draws, seed), self._layout
+        pairs = simulator.pairs
+        curves = [
+            pairs.binned(pairs.sums(uniform_margins(np.nan_to_num(v), layout.present))) for v in (layout.values, *sets)
+        ]
+        return pairs, madogram_to_theta(np.array(curves))
+
+    def _curve_notes(self) -> list[BayesfloodWarning]:
+        """The sampler checks only its learned summaries, which a wrong process may still match."""
+        curves = self._coefficient_curves(200, None)[1]
+        observed, *simulated = (((curves - curves.mean(axis=0)) / (curves.std(axis=0) + 1e-12)) ** 2).sum(axis=1)
+        message = (
+            "The observed extremal coefficients stray further from the fitted curve than in any of 200 simulated sets. "
+            "See predictive_check, and try another process."
+        )
+        return [ModelWarning(message)] if observed > max(simulated) else []
 
     def _surface_notes(self) -> list[BayesfloodWarning]:
         """Surfaces have no site effects, and the summaries cannot see whether the data do."""
@@ -165,7 +184,7 @@ class MaxStableFit:
         ]
         chances = np.array(list(run_tasks(_risk.count_probabilities, tasks, executor, "Simulating storms")))
         return pd.DataFrame(
-            {"at_least": np.arange(1, len(points) + 1), **_summary(chances, prob), "predictive": chances.mean(axis=0)}
+            {"at_least": np.arange(1, len(points) + 1), **_quantiles(chances, prob), "predictive": chances.mean(axis=0)}
         )
 
     def total_levels(
@@ -214,7 +233,7 @@ class MaxStableFit:
             for k, values in enumerate(chosen)
         ]
         levels = np.array(list(run_tasks(_risk.total_quantiles, tasks, executor, "Simulating years")))
-        result = pd.DataFrame({"return_period": period_labels(periods), **_summary(levels, prob)})
+        result = pd.DataFrame({"return_period": period_labels(periods), **_quantiles(levels, prob)})
         result.attrs = {"unit": source.unit, "prob": prob}
         return result
 
@@ -241,12 +260,15 @@ class MaxStableFit:
             Layout(model, _storage.network_from_groups(saved.groups)),
         )
 
-    def __repr__(self) -> str:
-        head = f"<MaxStableFit: {self.model!r} at {len(self._layout.sites)} sites, {self.abc.ess:.0f} effective draws>"
-        lines = [head, self.parameters().to_string(float_format="{:.4g}".format)]
-        return "\n".join([*lines, *(f"  {type(note).__name__}: {note}" for note in self.warnings)])
+    def _summary(self) -> list[str]:
+        return [
+            f"<MaxStableFit: {self.model!r} at {len(self._layout.sites)} sites, {self.abc.ess:.0f} effective draws>"
+        ]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.parameters().reset_index()
 
 
-def _summary(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
+def _quantiles(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
     levels = np.quantile(draws, [0.5, (1 - checked_prob(prob)) / 2, (1 + prob) / 2], axis=0)
     return dict(zip(("median", "lower", "upper"), levels, strict=True))

@@ -82,7 +82,7 @@ class MaxStableModel(Specification):
             checkpoint=checkpoint,
         )
         fit = MaxStableFit(self, result, (*network.warnings, *layout.notes, *result.warnings), layout)
-        emit(notes := fit._surface_notes())
+        emit(notes := fit._curve_notes() + fit._surface_notes())
         return replace(fit, warnings=(*fit.warnings, *notes))
 
     def fit_pairwise(self, network: Network) -> PairwiseFit:

@@ -1,5 +1,42 @@
 """Plots. Each takes ``ax`` and returns it, and has a ``_data`` twin that gives its numbers without drawing."""
 
+from bayesflood.plots._decisions import loss_curve, loss_curve_data, policy_map, policy_map_data
 from bayesflood.plots._frequency import frequency_curve, frequency_curve_data
+from bayesflood.plots._models import (
+    extremal_coefficients,
+    extremal_coefficients_data,
+    partial_effect,
+    partial_effect_data,
+)
+from bayesflood.plots._network import (
+    level_map,
+    level_map_data,
+    lmoment_diagram,
+    lmoment_diagram_data,
+    pooling,
+    pooling_data,
+)
+from bayesflood.plots._skill import calibration, calibration_data, league_table, league_table_data
 
-__all__ = ["frequency_curve", "frequency_curve_data"]
+__all__ = [
+    "calibration",
+    "calibration_data",
+    "extremal_coefficients",
+    "extremal_coefficients_data",
+    "frequency_curve",
+    "frequency_curve_data",
+    "league_table",
+    "league_table_data",
+    "level_map",
+    "level_map_data",
+    "lmoment_diagram",
+    "lmoment_diagram_data",
+    "loss_curve",
+    "loss_curve_data",
+    "partial_effect",
+    "partial_effect_data",
+    "policy_map",
+    "policy_map_data",
+    "pooling",
+    "pooling_data",
+]

@@ -9,12 +9,13 @@ import pandas as pd
 import xarray as xr
 from scipy import special
 
+from bayesflood._display import Displayed
 from bayesflood.errors import BayesfloodWarning, ModelWarning, named_sites
 from bayesflood.results._posterior import checked_prob
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimates:
+class Estimates(Displayed):
     """Lognormal predictions, along ``site`` and ``return_period``.
 
     Attributes
@@ -44,12 +45,11 @@ class Estimates:
         table.attrs = {"unit": self.unit, "prob": prob}
         return table
 
-    def __repr__(self) -> str:
-        lines = [
-            f"<Estimates at {named_sites(self.quantiles['site'].to_numpy())}>",
-            self.table().to_string(max_rows=10, index=False),
-        ]
-        return "\n".join([*lines, *(f"  {type(note).__name__}: {note}" for note in self.warnings)])
+    def _summary(self) -> list[str]:
+        return [f"<Estimates at {named_sites(self.quantiles['site'].to_numpy())}>"]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.table()
 
 
 def crossed(levels: np.ndarray) -> np.ndarray:

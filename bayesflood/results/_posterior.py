@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood._display import Displayed
 from bayesflood.errors import BayesfloodWarning, ModelError, named_sites, some, unknown
 from bayesflood.results._curves import Curves, predictive_quantile
 
@@ -19,7 +22,8 @@ if TYPE_CHECKING:
     from bayesflood.data import Record
 
 Index = slice | np.ndarray
-_SITES_AT_ONCE = 32
+Lineage = tuple["FloodPosterior", tuple[methodcaller, ...]]
+_SITES_AT_ONCE, _PREVIEW_SITES = 32, 5
 
 
 def checked_return_periods(return_periods: ArrayLike) -> np.ndarray:
@@ -45,7 +49,7 @@ def period_labels(periods: np.ndarray) -> np.ndarray:
     return periods.astype(int) if np.all((periods % 1 == 0) & (periods < 2**53)) else periods
 
 
-class FloodPosterior(ABC):
+class FloodPosterior(Displayed, ABC):
     """Posterior draws of the flood frequency curve at one or more sites.
 
     Attributes
@@ -58,6 +62,8 @@ class FloodPosterior(ABC):
 
     unit: str | None
     warnings: tuple[BayesfloodWarning, ...]
+    # Set when a file is opened: the packages that made it, which may not be those now installed.
+    _versions: Mapping[str, str] | None = None
 
     @property
     @abstractmethod
@@ -70,6 +76,14 @@ class FloodPosterior(ABC):
     def _record(self, site: str) -> Record | None:
         """The floods behind a site's posterior, if it has any."""
         return None
+
+    def _places(self) -> pd.DataFrame | None:
+        """A sites table that has at least these sites."""
+        return None
+
+    def _lineage(self) -> Lineage:
+        """The fit behind this posterior, and the calls that lead here from it or from another fit like it."""
+        return self, ()
 
     def select(self, sites: str | Iterable[str]) -> FloodPosterior:
         """The same posterior at these sites alone, which is quicker to summarise."""
@@ -89,8 +103,14 @@ class FloodPosterior(ABC):
     def _summary(self) -> list[str]:
         return [f"<{type(self).__name__.lstrip('_')}: {named_sites(self.sites)}>"]
 
-    def __repr__(self) -> str:
-        return "\n".join([*self._summary(), *(f"  {type(note).__name__}: {note}" for note in self.warnings)])
+    def _preview(self) -> pd.DataFrame:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", BayesfloodWarning)
+            table = self.select(self.sites[:_PREVIEW_SITES]).table([10, 100] if len(self.sites) == 1 else [100])
+        first = f", at the first {_PREVIEW_SITES} sites" if len(self.sites) > _PREVIEW_SITES else ""
+        caption = f"Floods{f' in {self.unit}' if self.unit else ''} with 90 % credible intervals{first}."
+        table.attrs["caption"] = " ".join([caption, *(str(note.message) for note in caught)])
+        return table
 
     def _chunks(self) -> Iterator[tuple[slice, Curves]]:
         for start in range(0, len(self.sites), _SITES_AT_ONCE):
@@ -207,3 +227,10 @@ class _Selection(FloodPosterior):
 
     def _record(self, site: str) -> Record | None:
         return self._whole._record(site)
+
+    def _places(self) -> pd.DataFrame | None:
+        return self._whole._places()
+
+    def _lineage(self) -> Lineage:
+        fit, calls = self._whole._lineage()
+        return fit, (*calls, methodcaller("select", self.sites))

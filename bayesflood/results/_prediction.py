@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
 import xarray as xr
 
 from bayesflood._arviz import to_idata
 from bayesflood.distributions import Family
 from bayesflood.errors import BayesfloodWarning, named_sites
 from bayesflood.results._curves import FamilyCurves
-from bayesflood.results._posterior import FloodPosterior, Index
+from bayesflood.results._posterior import FloodPosterior, Index, Lineage
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,6 +24,8 @@ class Prediction(FloodPosterior):
     _parameters: xr.Dataset
     unit: str | None
     warnings: tuple[BayesfloodWarning, ...]
+    _targets: pd.DataFrame | None = None
+    _origin: Lineage | None = None
 
     @cached_property
     def sites(self) -> list[str]:
@@ -36,6 +39,12 @@ class Prediction(FloodPosterior):
     def _curves(self, sites: Index) -> FamilyCurves:
         values = (self._parameters[name].to_numpy()[..., sites] for name in self._family.parameters)
         return FamilyCurves(self._family, tuple(values))
+
+    def _places(self) -> pd.DataFrame | None:
+        return self._targets
+
+    def _lineage(self) -> Lineage:
+        return self._origin or super()._lineage()
 
     def _summary(self) -> list[str]:
         draws = self._parameters.sizes["chain"] * self._parameters.sizes["draw"]

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import platform
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +29,20 @@ class Saved:
     kind: str
     description: dict[str, Any]
     groups: dict[str, xr.Dataset]
+    versions: dict[str, str] = field(default_factory=dict)
 
 
-def write(path: PathLike, saved: Saved) -> None:
+def installed_versions() -> dict[str, str]:
+    """Of the packages that can change a result."""
+    own = {"bayesflood": __version__, "python": platform.python_version()}
+    return own | {name: version(name) for name in ("numpy", "scipy", "pymc", "nutpie")}
+
+
+def write(path: PathLike, saved: Saved, versions: Mapping[str, str] | None = None) -> None:
     attrs = {
         "bayesflood_format": FORMAT_VERSION,
         "bayesflood_version": __version__,
+        "bayesflood_made_with": json.dumps(versions or installed_versions()),
         "bayesflood_kind": saved.kind,
         "bayesflood_description": json.dumps(saved.description),
     }
@@ -58,7 +68,9 @@ def read(path: PathLike) -> Saved:
         with xr.open_datatree(file, engine="h5netcdf", decode_times=False, decode_timedelta=False) as tree:
             _check_version(tree.attrs, path)
             groups = {name: child.to_dataset().load().drop_encoding() for name, child in tree.children.items()}
-            return Saved(tree.attrs["bayesflood_kind"], json.loads(tree.attrs["bayesflood_description"]), groups)
+            about = tree.attrs
+            versions = {"bayesflood": about["bayesflood_version"]} | json.loads(about.get("bayesflood_made_with", "{}"))
+            return Saved(about["bayesflood_kind"], json.loads(about["bayesflood_description"]), groups, versions)
     except FileError:
         raise
     except (OSError, ValueError, KeyError, RuntimeError, TypeError, AttributeError) as error:

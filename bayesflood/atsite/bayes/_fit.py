@@ -96,7 +96,7 @@ class SiteFit(SitePosterior):
 
     def save(self, path: PathLike) -> None:
         """Write the model, data, draws and warnings to one NetCDF file, which ``bf.load`` opens."""
-        _storage.write(path, self._to_saved())
+        _storage.write(path, self._to_saved(), self._versions)
 
     def _to_saved(self) -> _storage.Saved:
         description = {

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from bayesflood.data import Record
 from bayesflood.errors import BayesfloodWarning, ModelWarning, emit
 from bayesflood.results import FloodPosterior
 from bayesflood.results._curves import Curves
-from bayesflood.results._posterior import Index
+from bayesflood.results._posterior import Index, Lineage
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -37,6 +38,7 @@ class SitePosterior(FloodPosterior):
 
     @property
     def unit(self) -> str | None:  # type: ignore[override]
+        """The unit of flow, if the data named one."""
         return self.record.unit
 
     @property
@@ -70,7 +72,8 @@ class SitePosterior(FloodPosterior):
         years = years_table(covariates, self._covariate_names)
         notes = list({str(n): n for evidence in self._evidences for n in extrapolation(evidence, years)}.values())
         emit(notes)
-        return _InYears(self._curves_in(years), self.record, self.unit, (*self.warnings, *notes))
+        origin = self, (methodcaller("at", **covariates),)
+        return _InYears(self._curves_in(years), self.record, self.unit, (*self.warnings, *notes), origin)
 
     def risk(self, flow: ArrayLike, **covariates: ArrayLike) -> xr.DataArray:
         """Draws of the chance that ``flow`` is exceeded in a life such as ``year=range(2030, 2080)``.
@@ -87,6 +90,10 @@ class _InYears(FloodPosterior):
     _source: Record
     unit: str | None
     warnings: tuple[BayesfloodWarning, ...]
+    _origin: Lineage
+
+    def _lineage(self) -> Lineage:
+        return self._origin
 
     @property
     def sites(self) -> list[str]:

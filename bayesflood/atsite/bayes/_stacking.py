@@ -134,7 +134,7 @@ class ModelAverage(SitePosterior):
         groups = {f"fit{i}_{name}": group for i, part in enumerate(parts) for name, group in part.groups.items()}
         groups["average"] = xr.Dataset({"model": (("chain", "draw"), self._choice[..., 0])})
         about = {"fits": [part.description for part in parts], "scores": self._scores.reset_index().to_dict("list")}
-        _storage.write(path, _storage.Saved("ModelAverage", about, groups))
+        _storage.write(path, _storage.Saved("ModelAverage", about, groups), self._versions)
 
     @classmethod
     def _from_saved(cls, saved: _storage.Saved) -> ModelAverage:

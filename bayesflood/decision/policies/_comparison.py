@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood._display import Displayed
 from bayesflood.decision._loss import SQUARED, Loss, evaluate, loss_name
 from bayesflood.decision._sites import is_top_heavy
 from bayesflood.decision.policies import _reference
@@ -118,7 +119,7 @@ def mean_and_error(losses: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PolicyComparison:
+class PolicyComparison(Displayed):
     """What `compare_policies` returns.
 
     Attributes
@@ -172,9 +173,11 @@ class PolicyComparison:
         table = xr.Dataset(columns).to_dataframe([*_CASES, "policy"]).reset_index()
         return table.sort_values([*_CASES, "expected_loss"], kind="stable", ignore_index=True)
 
-    def __repr__(self) -> str:
-        sizes, best = self.sample_losses.sizes, self.table().groupby(list(_CASES), sort=False).head(3)
-        head = (
+    def _summary(self) -> list[str]:
+        sizes = self.sample_losses.sizes
+        return [
             f"<PolicyComparison: {sizes['policy']} policies, {sizes['record']} records, {sizes['draw']} samples each>"
-        )
-        return f"{head}\n{best.to_string(index=False, float_format='{:.3g}'.format)}"
+        ]
+
+    def _preview(self) -> pd.DataFrame:
+        return self.table().groupby(list(_CASES), sort=False).head(3)
