@@ -11,7 +11,7 @@ from typing import Any
 import typer
 
 from bayesflood._version import __version__
-from bayesflood.cli import _compare, _demo, _design, _reading, _regional, _site
+from bayesflood.cli import _compare, _demo, _design, _reading, _regional, _report, _site
 from bayesflood.errors import BayesfloodError, BayesfloodWarning
 
 __all__ = ["main"]
@@ -26,6 +26,7 @@ for _command in (
     _regional.levels,
     _compare.compare,
     _design.design,
+    _report.report,
 ):
     _app.command()(_command)
 

@@ -15,11 +15,12 @@ _PERIODS = [10, 100]
 
 
 def demo(out: Annotated[Path, Option(help="The folder for the results.")] = Path("bayesflood-demo")) -> None:
-    """Pool seven real records, then predict an ungauged site of a simulated network."""
+    """Pool seven real records, then predict and report on an ungauged site of a simulated network."""
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from bayesflood import datasets, plots
+    from bayesflood import datasets, plots, report
+    from bayesflood.decision import PowerLoss
     from bayesflood.distributions import gev
     from bayesflood.hierarchical import RegionalModel
 
@@ -58,4 +59,6 @@ def demo(out: Annotated[Path, Option(help="The folder for the results.")] = Path
         figure.savefig(scratch, dpi=130)
     fit.save(out / "simulated_fit.nc")
     show(table)
-    tell(f"Flows are in m³/s. Wrote levels.csv, frequency_curves.png and simulated_fit.nc in {out}.")
+    tell("Flows are in m³/s. Writing a report on the simulated site, with three more fits for its sensitivity.")
+    report.write(prediction, out / "report.html", 100, PowerLoss(3, 2), title="An ungauged site of a SIMULATED network")
+    tell(f"Wrote levels.csv, frequency_curves.png, simulated_fit.nc and report.html in {out}.")

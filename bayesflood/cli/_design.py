@@ -20,7 +20,7 @@ def design(
     fit: options.SavedFit,
     at: options.NewSites = None,
     site: options.SomeSites = None,
-    year: Annotated[int | None, Option(help="The first year of the life, for a site fit with a trend.")] = None,
+    year: options.FirstYear = None,
     return_period: options.DesignPeriods = None,
     alpha: options.Alpha = 1.0,
     r: options.Power = 2.0,

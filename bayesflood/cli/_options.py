@@ -25,6 +25,7 @@ AtMeanParameters = Annotated[
     bool, Option("--at-mean-parameters", help="Add the quantile at the posterior-mean parameters.")
 ]
 Year = Annotated[int | None, Option(help="The year for which a site fit with a trend answers.")]
+FirstYear = Annotated[int | None, Option(help="The first year of the life, for a site fit with a trend.")]
 SomeSites = Annotated[list[str] | None, Option(help="Only this site; repeat it.")]
 DesignPeriods = Annotated[
     list[float] | None, Option("-T", "--return-period", help="A return period in years; repeat it. [default: 100]")

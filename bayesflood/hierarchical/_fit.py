@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from operator import methodcaller
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
 from bayesflood.priors import Prior, Regional
 from bayesflood.results import FloodPosterior, Prediction, _storage
+from bayesflood.results._call import Call
 from bayesflood.results._curves import FamilyCurves
 from bayesflood.results._posterior import Index
 
@@ -195,7 +195,7 @@ class RegionalFit(FloodPosterior):
             notes.append(DataWarning(message, reused))
         emit(notes)
         natural = _labels.natural_parameters(self._layout, latent)
-        origin = self, (methodcaller("predict", table, seed=seed, draws=draws, joint=joint),)
+        origin = self, (Call("predict", (table,), {"seed": seed, "draws": draws, "joint": joint}),)
         return Prediction(self._layout.link.family, natural, self.unit, (*self.warnings, *notes), table, origin)
 
     def site_prior(self, site: str | pd.DataFrame, *, seed: int | None = None) -> Regional:

@@ -1,1 +1,5 @@
 """Decision reports."""
+
+from bayesflood.report._page import write
+
+__all__ = ["write"]

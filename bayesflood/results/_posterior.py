@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
-from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import xarray as xr
 
 from bayesflood._display import Displayed
 from bayesflood.errors import BayesfloodWarning, ModelError, named_sites, some, unknown
+from bayesflood.results._call import Call
 from bayesflood.results._curves import Curves, predictive_quantile
 
 if TYPE_CHECKING:
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from bayesflood.data import Record
 
 Index = slice | np.ndarray
-Lineage = tuple["FloodPosterior", tuple[methodcaller, ...]]
+Lineage = tuple["FloodPosterior", tuple[Call, ...]]
 _SITES_AT_ONCE, _PREVIEW_SITES = 32, 5
 
 
@@ -233,4 +233,4 @@ class _Selection(FloodPosterior):
 
     def _lineage(self) -> Lineage:
         fit, calls = self._whole._lineage()
-        return fit, (*calls, methodcaller("select", self.sites))
+        return fit, (*calls, Call("select", (self.sites,), {}))

@@ -65,6 +65,7 @@ def test_the_demo_labels_its_simulated_rows(run):
     assert table["site"].nunique() == 8
     assert ((simulated["lower"] < simulated["truth"]) & (simulated["truth"] < simulated["upper"])).all()
     assert Path("shown/frequency_curves.png").read_bytes().startswith(b"\x89PNG")
+    assert "SIMULATED" in Path("shown/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -58,7 +58,7 @@ def test_the_frequency_curve_shows_every_kind_of_flood(ax):
         190,
         350,
     ]
-    assert drawn(ax, "At or below")[0, 0] < drawn(ax, "Observed")[0].min() < drawn(ax, "Above")[0, 0]
+    assert drawn(ax, "At or below")[0, 0] < np.median(drawn(ax, "Observed")[0]) < drawn(ax, "Above")[0, 0]
     assert ax.get_ylabel() == "Flow (m³/s)"
 
 
@@ -122,8 +122,8 @@ def test_extremal_coefficients(ax):
 
 
 def test_the_loss_curve_is_least_at_the_closed_form(ax, fit):
-    floods = fit.select("SIM-3").return_levels(100).to_numpy()
-    flows, losses = drawn(plots.loss_curve(fit, site="SIM-3", ax=ax), "alpha=1, r=2")
+    floods = fit.select("SIM-03").return_levels(100).to_numpy()
+    flows, losses = drawn(plots.loss_curve(fit, site="SIM-03", ax=ax), "alpha=1, r=2")
     assert flows[losses.argmin()] == pytest.approx((1 / floods).mean() / (1 / floods**2).mean())
 
 

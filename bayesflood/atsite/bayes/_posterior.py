@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from operator import methodcaller
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from bayesflood.atsite.bayes._evidence import Evidence
 from bayesflood.data import Record
 from bayesflood.errors import BayesfloodWarning, ModelWarning, emit
 from bayesflood.results import FloodPosterior
+from bayesflood.results._call import Call
 from bayesflood.results._curves import Curves
 from bayesflood.results._posterior import Index, Lineage
 
@@ -72,7 +72,7 @@ class SitePosterior(FloodPosterior):
         years = years_table(covariates, self._covariate_names)
         notes = list({str(n): n for evidence in self._evidences for n in extrapolation(evidence, years)}.values())
         emit(notes)
-        origin = self, (methodcaller("at", **covariates),)
+        origin = self, (Call("at", (), covariates),)
         return _InYears(self._curves_in(years), self.record, self.unit, (*self.warnings, *notes), origin)
 
     def risk(self, flow: ArrayLike, **covariates: ArrayLike) -> xr.DataArray:

@@ -1,0 +1,15 @@
+from pathlib import Path
+
+
+def test_the_report_gives_the_flood_that_design_gives(run, fit):
+    fit.save("fit.nc")
+    choices = ["fit.nc", "--at", "new.csv", "--site", "bridge", "-T", 50, "--alpha", 3]
+    assert run("report", *choices, "--no-refit", "--out", "report.html").status == 0
+    flood = run("design", *choices).table["design_flood"].item()
+    assert f"50-year flood at bridge: {flood:.3g}" in Path("report.html").read_text(encoding="utf-8")
+
+
+def test_a_report_cannot_overwrite_its_fit_or_take_one_for_a_comparison(run, fit):
+    fit.save("fit.nc")
+    assert "also an input" in run("report", "fit.nc", "--out", "fit.nc").err
+    assert run("report", "fit.nc", "--comparison", "fit.nc").status == 2
