@@ -66,7 +66,7 @@ __all__ = [
 _HOMES = {
     "FloodPosterior": "results",
     "MaxStableFit": "maxstable._fit",
-    "MaxStableModel": "maxstable",
+    "MaxStableModel": "maxstable._model",
     "Network": "data",
     "Prediction": "results",
     "Record": "data",

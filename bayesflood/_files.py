@@ -64,7 +64,7 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8")
 
 
-def write_table(table: pd.DataFrame, path: PathLike, digits: int = 6) -> None:
+def write_table(table: pd.DataFrame, path: PathLike, *, digits: int = 6) -> None:
     """Write a table as xlsx or CSV, by the name's ending. A spreadsheet cannot take its text for a formula."""
     if Path(path).suffix.lower() != ".xlsx":
         return write_text(path, csv_text(table, digits))

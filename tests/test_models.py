@@ -43,3 +43,13 @@ def test_the_swiss_latent_model_matches_spatialextremes():
         own = values.std() / np.sqrt(az.ess(values, method="mean"))
         assert abs(values.mean() - row["mean"]) < 4 * np.hypot(own, row["mcse_mean"]), name
         assert values.std() == pytest.approx(row["sd"], rel=0.25), name
+
+
+def test_the_modellers_simulator_recovers_its_local_share():
+    share = run("max_stable")["result"].table(0.99).loc["local_share"]
+    assert 0.02 < share["lower"] < 0.3 < share["upper"] < 0.7
+
+
+def test_the_extended_comparison_finds_the_ratio_of_variances():
+    low, high = np.quantile(run("procedure_comparison")["idata"].posterior["variance_ratio"], [0.005, 0.995])
+    assert 1 < low < 4 < high

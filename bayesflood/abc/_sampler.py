@@ -13,13 +13,14 @@ from bayesflood._files import PathLike, check_writable
 from bayesflood.abc._table import ABCResult, ReferenceTable, check_options, checked_observed, free_names, parameters_of
 from bayesflood.errors import FileError, ModelError, unknown
 from bayesflood.inference import abc
-from bayesflood.inference.tasks import Executor, checked_count, one_thread, progress, resolve_seed, run_tasks, stream
+from bayesflood.inference.progress import progress
+from bayesflood.inference.tasks import Executor, checked_count, one_thread, resolve_seed, run_tasks, stream
 from bayesflood.priors import Prior
 from bayesflood.priors._json import prior_to_json
 from bayesflood.results import _storage
 
 Simulator = Callable[[dict[str, float], np.random.Generator], Any]
-_METHODS = ("sequential", "rejection")
+_ENGINES = ("sequential", "rejection")
 _GENERATIONS, _BATCH = 10, 100
 # A proposal is fitted to this share of a generation in effective draws, so the tolerance falls as they pile up.
 _GUIDING_SHARE = 0.05
@@ -30,7 +31,7 @@ def sample(
     observed: Any,
     priors: Mapping[str, Prior],
     *,
-    method: str = "sequential",
+    engine: str = "sequential",
     simulations: int = 20_000,
     draws: int = 1000,
     summaries: str = "learned",
@@ -45,7 +46,7 @@ def sample(
     ----------
     priors
         Independent priors from ``bf.priors``, by name.
-    method
+    engine
         ``"rejection"`` simulates from the prior. ``"sequential"`` draws each of ten generations near what the earlier
         ones accepted, and pools them all with importance weights.
     simulations, draws
@@ -64,12 +65,12 @@ def sample(
     >>> print(result.table()["median"]["mean"].round(1))
     1.0
     """
-    if method not in _METHODS:
-        raise ModelError(unknown("method", method, _METHODS))
+    if engine not in _ENGINES:
+        raise ModelError(unknown("engine", engine, _ENGINES))
     check_options(summaries, adjustment)
     observed = checked_observed(observed)
     checked_count("draws", draws, 20, checked_count("simulations", simulations, 500, 10**8) // 2)
-    target = (observed, summaries) if method == "sequential" else None
+    target = (observed, summaries) if engine == "sequential" else None
     table, history = _generations(simulate, priors, simulations, target, seed, executor, checkpoint)
     return table._posterior(observed, draws, summaries, adjustment, history)
 

@@ -75,10 +75,12 @@ class ReferenceTable:
 
     @property
     def parameters(self) -> pd.DataFrame:
+        """The parameters of each simulation."""
         return pd.DataFrame(parameters_of(self.priors, self._scores))
 
     @property
     def summaries(self) -> np.ndarray:
+        """The summaries of each simulation."""
         return self._summaries.copy()
 
     def _usable(self, observed: np.ndarray) -> np.ndarray:

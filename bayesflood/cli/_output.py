@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def show(table: pd.DataFrame, unit: str | None = None, out: Path | None = None, digits: int = 6) -> None:
     """To a file if one is named; otherwise aligned columns on a terminal, and CSV in a pipe."""
     if out is not None:
-        write_table(table, out, digits)
+        write_table(table, out, digits=digits)
         tell(f"Wrote {out}.")
     elif sys.stdout.isatty():
         print(table.to_string(index=False, float_format=_readable, na_rep=""))

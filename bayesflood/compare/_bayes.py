@@ -153,6 +153,7 @@ class Verdict(Displayed):
 
     @property
     def probability_best(self) -> pd.Series:
+        """Each procedure's chance of having the least expected loss."""
         return self._best.mean(["chain", "draw"]).to_series().rename("probability_best")
 
     @property

@@ -33,7 +33,7 @@ _KINDS = ("vector", "scalar")
 
 def bootstrap(
     procedures: Mapping[str, Any] | str,
-    network: Network | Gauges,
+    data: Network | Gauges,
     return_periods: ArrayLike | None = None,
     *,
     kind: str = "vector",
@@ -56,7 +56,7 @@ def bootstrap(
     """
     if kind not in _KINDS:
         raise ModelError(unknown("kind of bootstrap", kind, _KINDS))
-    gauges, seed = as_gauges(network, return_periods), resolve_seed(seed)
+    gauges, seed = as_gauges(data, return_periods), resolve_seed(seed)
     named, maxima = named_procedures(procedures, gauges), gauges.network.maxima
     maxima = maxima.loc[~maxima["historical"], ["site", "year", "value"]]
     if kind == "vector" and (undated := maxima["site"][maxima["year"].isna()]).size:

@@ -74,10 +74,12 @@ class Record:
 
     @property
     def site(self) -> str:
+        """The site's id."""
         return next(iter(self._network))
 
     @property
     def unit(self) -> str | None:
+        """The unit of flow, if one was given."""
         return self._network.unit
 
     @property
@@ -92,6 +94,7 @@ class Record:
 
     @property
     def thresholds(self) -> pd.DataFrame:
+        """The perception thresholds."""
         return self._network.thresholds
 
     @property

@@ -12,8 +12,9 @@ from bayesflood.inference.fields import Field
 from bayesflood.inference.hyperparameters import Target, laplace_covariance
 from bayesflood.inference.importance import AdaptiveSampler, metropolis
 from bayesflood.inference.latent_draws import Batch, draw_fields
+from bayesflood.inference.progress import progress
 from bayesflood.inference.propagation import Propagation, SiteFactors
-from bayesflood.inference.tasks import Executor, one_thread, progress, run_tasks, stream
+from bayesflood.inference.tasks import Executor, one_thread, run_tasks, stream
 from bayesflood.inference.tilting import SiteLoglik
 
 _MATRIX_ENTRIES_AT_ONCE = 300_000

@@ -11,7 +11,8 @@ import xarray as xr
 
 from bayesflood._arviz import group_of
 from bayesflood.errors import BayesfloodWarning, ConvergenceWarning, ModelError
-from bayesflood.inference.tasks import one_thread, progress, shows_progress
+from bayesflood.inference.progress import progress, shows_progress
+from bayesflood.inference.tasks import one_thread
 
 DIVERGENCES_TOLERATED = 0.001
 _TARGET_ACCEPTS = (0.9, 0.97, 0.995)

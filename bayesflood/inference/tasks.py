@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
 from functools import cache
 from numbers import Integral
 from typing import Any, TypeVar
@@ -13,12 +10,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from bayesflood.errors import ModelError
+from bayesflood.inference.progress import claim_progress, progress
 
 Result = TypeVar("Result")
 Executor = Any
 """A ``concurrent.futures.Executor`` or a Dask client."""
-
-_progress_is_taken: ContextVar[bool] = ContextVar("progress_is_taken", default=False)
 
 
 def resolve_seed(seed: int | np.random.Generator | None) -> int:
@@ -54,36 +50,8 @@ def one_thread() -> Any:
     return _blas().limit(limits=1, user_api="blas")
 
 
-def shows_progress() -> bool:
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    return watched and not _progress_is_taken.get()
-
-
-@contextmanager
-def _claim_progress() -> Iterator[None]:
-    token = _progress_is_taken.set(True)
-    try:
-        yield
-    finally:
-        _progress_is_taken.reset(token)
-
-
-@contextmanager
-def progress(description: str, total: int | None) -> Iterator[Callable[[], None]]:
-    """A bar on a terminal or in a notebook, and nothing in a pipe or inside another bar."""
-    if not shows_progress():
-        yield lambda: None
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with _claim_progress(), Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda: bar.advance(task)
-
-
 def _run(function: Callable[..., Result], arguments: tuple[Any, ...]) -> Result:
-    with _claim_progress(), one_thread():
+    with claim_progress(), one_thread():
         return function(*arguments)
 
 

@@ -60,7 +60,7 @@ class MaxStableModel(Specification):
         executor: Executor = None,
         checkpoint: PathLike | None = None,
     ) -> MaxStableFit:
-        """Draw from the approximate posterior. ``engine`` is the ``method`` of ``bf.abc.sample``, which has the rest.
+        """Draw from the approximate posterior. The arguments are those of ``bf.abc.sample``.
 
         By default there are 20,000 simulations, or 40,000 with response surfaces.
         """
@@ -73,7 +73,7 @@ class MaxStableModel(Specification):
             simulator,
             simulator.summaries(layout.values),
             layout.priors,
-            method="sequential" if engine == "auto" else engine,
+            engine="sequential" if engine == "auto" else engine,
             simulations=(40_000 if layout.terms else 20_000) if simulations is None else simulations,
             draws=draws,
             adjustment=adjustment,

@@ -24,6 +24,8 @@ _HATCHES = ("", "//", "..", "\\\\", "xx")
 
 
 class LossData(NamedTuple):
+    """The loss ``curve``, and the ``design_flood`` at which it is least."""
+
     curve: pd.DataFrame
     """As `decision.expected_loss`."""
     design_flood: float

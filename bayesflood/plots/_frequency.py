@@ -20,6 +20,8 @@ _SHORTEST = 1.05
 
 
 class FrequencyData(NamedTuple):
+    """A ``curve``, and a gauge's ``floods``, ``censored`` floods and ``thresholds``."""
+
     curve: pd.DataFrame
     """As `FloodPosterior.table`."""
     floods: pd.DataFrame | None

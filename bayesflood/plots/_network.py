@@ -115,6 +115,8 @@ def pooling(fit: RegionalFit, return_period: float = 100, *, prob: float = 0.9, 
 
 
 class LMomentData(NamedTuple):
+    """The ratios of the ``sites``, their ``regional`` average, and the families' ``curves``."""
+
     sites: pd.DataFrame
     """``years, t_3, t_4``, by site."""
     regional: pd.Series

@@ -48,6 +48,8 @@ class Prior(Numbers):
 
 @dataclass(frozen=True)
 class Normal(Prior):
+    """Mean ``mu`` and SD ``sigma``."""
+
     mu: float
     sigma: float
     _positive = ("sigma",)
@@ -73,6 +75,8 @@ class LogNormal(Prior):
 
 @dataclass(frozen=True)
 class HalfNormal(Prior):
+    """The size of a normal variable with mean 0 and SD ``sigma``."""
+
     sigma: float
     _positive = ("sigma",)
 
@@ -117,6 +121,8 @@ class InverseGamma(Prior):
 
 @dataclass(frozen=True)
 class Beta(Prior):
+    """On 0 to 1, with mean alpha / (alpha + beta)."""
+
     alpha: float
     beta: float
     _positive = ("alpha", "beta")
@@ -130,6 +136,8 @@ class Beta(Prior):
 
 @dataclass(frozen=True)
 class Uniform(Prior):
+    """Flat between its bounds."""
+
     lower: float
     upper: float
 

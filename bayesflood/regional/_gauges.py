@@ -143,6 +143,7 @@ class Gauges(Sites):
 
     @property
     def return_periods(self) -> np.ndarray:
+        """Those of the estimates, in years."""
         return period_labels(self._periods)
 
     def _labelled(self, values: np.ndarray) -> pd.DataFrame:
@@ -162,6 +163,7 @@ class Gauges(Sites):
 
     @property
     def record_lengths(self) -> pd.Series:
+        """The years behind each estimate."""
         return pd.Series(self._lengths.astype(int), pd.Index(self._ids, name="site"), name="years")
 
     @property

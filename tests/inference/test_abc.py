@@ -45,7 +45,7 @@ def test_sequential_runs_reach_a_far_smaller_tolerance_than_rejection():
         "adjustment": None,
         "seed": 1,
     }
-    near, far = (abc.sample(simulate, [1, -1], method=method, **options) for method in ("sequential", "rejection"))
+    near, far = (abc.sample(simulate, [1, -1], engine=engine, **options) for engine in ("sequential", "rejection"))
     assert float(near.idata.posterior["a"].std()) < 0.02 < 0.1 < float(far.idata.posterior["a"].std())
     assert near.history["tolerance"].iloc[0] > 5 * near.history["tolerance"].iloc[-1]
 
@@ -151,3 +151,16 @@ def test_impossible_summaries_and_failed_simulations_are_reported():
             seed=1,
         )
     assert result.idata.posterior["m"].min() > 0
+
+
+def test_a_checkpoint_of_format_1_still_resumes(tmp_path):
+    calls = []
+
+    def line(parameters, rng):
+        calls.append(1)
+        return parameters["mean"] + rng.uniform(-1, 1)
+
+    (tmp_path / "run.nc").write_bytes((ROOT / "tests/fixtures/format1_checkpoint.nc").read_bytes())
+    table = abc.reference_table(line, {"mean": bf.priors.Normal(0, 1)}, 500, checkpoint=tmp_path / "run.nc")
+    assert (len(table), table.seed) == (500, 7)
+    assert len(calls) < 400

@@ -100,3 +100,10 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
 
 def test_csv_text_cannot_start_a_spreadsheet_formula():
     assert csv_text(pd.DataFrame({"site": ["=A1", "ok"], "x": np.array([-1.5, 2])})) == "site,x\n'=A1,-1.5\nok,2\n"
+
+
+def test_format_1_keeps_what_a_reader_set_aside_and_the_versions():
+    with warnings.catch_warnings(action="ignore"):
+        fit = bf.load(FIXTURES / "format1_agency_fit.nc")
+    assert fit.record.to_network().set_aside[["year", "value"]].to_numpy().tolist() == [[1954, 2500]]
+    assert (fit.unit, fit._versions["bayesflood"], len(fit.record.thresholds)) == ("ft³/s", "0.1.0", 1)

@@ -112,6 +112,7 @@ class ModelAverage(SitePosterior):
 
     @property
     def warnings(self) -> tuple[BayesfloodWarning, ...]:  # type: ignore[override]
+        """Those of all the fits."""
         return tuple({str(note): note for fit in self.fits.values() for note in fit.warnings}.values())
 
     @property
