@@ -11,6 +11,7 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+from threadpoolctl import threadpool_limits
 
 import bayesflood as bf
 from bayesflood.distributions import GEV, gev
@@ -48,7 +49,8 @@ def sample(model: pm.Model, draws: int = 1000, tune: int = 500):
 
     # Scattered starts could put a flood outside the GEV's support.
     compiled = nutpie.compile_pymc_model(model, jitter_rvs=set())
-    return nutpie.sample(compiled, draws=draws, tune=tune, chains=2, seed=1, progress_bar=False)
+    with threadpool_limits(1):  # The chains already use the cores.
+        return nutpie.sample(compiled, draws=draws, tune=tune, chains=2, seed=1, progress_bar=False)
 
 
 if __name__ == "__main__":

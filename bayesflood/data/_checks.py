@@ -49,7 +49,7 @@ class Table:
         rows = np.flatnonzero(np.asarray(bad))
         if rows.size:
             row = self.frame.iloc[rows[0]]
-            site = f" (site {row['site']})" if pd.notna(row.get("site")) and row["site"] else ""
+            site = f" (site {row['site']})" if pd.notna(row.get("site")) and row["site"] not in ("", ONLY_SITE) else ""
             more = f" The same goes for {rows.size - 1} more." if rows.size > 1 else ""
             place = f"{self.name}, {self._row_word} {self._labels[rows[0]]}{site}"
             raise DataError(f"In {place}: {problem(row)}.{more} {cure}")

@@ -23,7 +23,6 @@ from bayesflood.report._case import IN_DETAIL_UP_TO, Case
 _LOSSES = (PowerLoss(1, 1), PowerLoss(1, 2), PowerLoss(3, 2), PowerLoss(10, 2))
 _SITE_FAMILIES = ("gev", "lp3", "glo", "gumbel")
 _OTHER_REGIONAL_FAMILY = {"gev": "lp3", "lp3": "gev", "gumbel": "gev", "lognormal": "lp3"}
-_REGIONAL_DRAWS = 500
 
 
 @dataclass(frozen=True)
@@ -96,9 +95,7 @@ def _refitted(
     case: Case, kind: str, name: str, model: RegionalModel | SiteModel, like: RegionalFit | SiteFit
 ) -> Variant:
     options: dict[str, Any] = {"engine": "fast", "seed": like.seed, "chains": like._settings.chains}
-    # A prediction thinned to some number of draws needs at least that many.
-    thinned = (call.options.get("draws") or 0 for call in case.posterior._lineage()[1] if call.name == "predict")
-    options["draws"] = max([_REGIONAL_DRAWS, *thinned]) if isinstance(like, RegionalFit) else like._settings.draws
+    options["draws"] = like._settings.draws
     if isinstance(like, SiteFit):
         options["covariates"] = like._covariates
     with warnings.catch_warnings(action="ignore"):
@@ -106,9 +103,11 @@ def _refitted(
             fit = model.fit(case.network, **options)
             floods = design_flood(case.seen_through(fit), case.period, case.loss)
         except BayesfloodError as error:
-            return Variant(kind, name, None, f"{name} could not be fitted. {error}")
+            return Variant(kind, name, None, f"{kind} {name}: it could not be fitted. {error}")
     failed = any(isinstance(note, ConvergenceWarning | ApproximationWarning) for note in fit.warnings)
-    return Variant(kind, name, floods, f"The fit with {name} failed an accuracy check, so its row is rough." * failed)
+    return Variant(
+        kind, name, floods, f"{kind} {name}: the fit failed an accuracy check, so its row is rough." * failed
+    )
 
 
 def largest_change(case: Case, found: list[Variant]) -> Iterator[Block]:

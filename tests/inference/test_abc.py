@@ -24,7 +24,7 @@ def counts(parameters, rng):
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"method": "rejection"}, {"summaries": "scaled"}, {"adjustment": "linear"}, {"adjustment": None}],
+    [{}, {"engine": "rejection"}, {"summaries": "scaled"}, {"adjustment": "linear"}, {"adjustment": None}],
     ids=str,
 )
 def test_the_poisson_gamma_posterior_is_recovered(options):

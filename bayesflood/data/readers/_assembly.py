@@ -14,7 +14,17 @@ from bayesflood.data._checks import Table, clean_maxima, clean_sites, site_id
 from bayesflood.data._network import SET_ASIDE_COLUMNS, Network
 from bayesflood.data.readers import _units
 from bayesflood.data.readers._contents import Contents, Options
-from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, FileError, emit, named_sites, some, unknown
+from bayesflood.errors import (
+    BayesfloodWarning,
+    DataError,
+    DataWarning,
+    FileError,
+    counted,
+    emit,
+    named_sites,
+    some,
+    unknown,
+)
 
 _FLOWS = ("value", "lower", "upper", "threshold")
 
@@ -70,11 +80,10 @@ def assemble(
             maxima["regulated"].map(lambda cell: str(cell).lower() in ("true", "1", "1.0", "yes")).astype(bool)
         )
         if len(regulated := maxima["site"][maxima["regulated"]]):
-            message = (
-                f"{len(regulated)} floods at {named_sites(regulated.unique())} are affected by regulation or diversion."
-            )
+            where = named_sites(regulated.unique())
+            message = f"Regulation or diversion affects {counted(len(regulated), 'flood')} at {where}."
             notes.append(
-                DataWarning(f"{message} They are kept, and marked in the column regulated.", regulated.unique())
+                DataWarning(f"{message} Such floods are kept, and marked in the column regulated.", regulated.unique())
             )
     emit(notes)
     network = Network.from_frames(maxima, listed, thresholds, unit=unit)

@@ -18,6 +18,11 @@ from bayesflood.errors import FileError, named_sites, some, unknown
 _STAGE = re.compile(r"(^|_)(stage|level|niveau|height|ht|cote|hauteur|elevation|h)(_|$)")
 _FLOW_WORD = re.compile(r"(^|_)(flow|discharge|streamflow|debit|peak|q|max|maximum|qmax|amax)(_|$)")
 _SERIES_FROM = 25
+_SUMMARIES = [
+    case(word)
+    for word in ("total", "sum", "mean", "average", "moyenne", "somme")
+    for case in (str.lower, str.upper, str.title)
+]
 _NINES = [9999.0, 99999.0, 999999.0]
 
 
@@ -27,6 +32,7 @@ def maxima_table(grid: Grid, options: Options, name: str) -> Contents:
     known = _headings.spellings(_headings.MAXIMA) | set(_headings.FLOW.split()) | {name_of(options.column or "value")}
     start = _headings.header_row(grid, known)
     frame = _without_header(grid, contents) if start is None else _headings.table_below(grid, start, contents)
+    frame = _with_units_in_headings(frame)
     if frame.empty:
         raise FileError(f"{grid.source} has a header and no floods. Add some rows.")
     units = {_headings.name_of(heading): _units.split_heading(heading)[1] for heading in frame}
@@ -34,10 +40,23 @@ def maxima_table(grid: Grid, options: Options, name: str) -> Contents:
     contents.unit = contents.unit or units.get("lower") or units.get("upper")
     if "site" not in frame:
         frame["site"] = name
+    if "year" in frame and (totals := (frame["year"] == "") & frame["site"].isin(_SUMMARIES)).any():
+        contents.note(f"In {grid.source}, line {frame.index[totals][0]} is taken as a summary, and not as a site.")
+        frame = frame[~totals].copy()
     frame.attrs["source"] = grid.source
     _parse_flows(frame, grid.delimiter, options, contents)
     place_in_years(frame, options, contents)
     return contents
+
+
+def _with_units_in_headings(frame: pd.DataFrame) -> pd.DataFrame:
+    """A row of units may stand under the header."""
+    cells = [] if frame.empty else [cell.strip("()[] ") for cell in frame.iloc[0]]
+    units = [_units.split_heading(f"flow ({cell})")[1] for cell in cells]
+    if not cells or any(map(is_number, cells)) or not (any(units) or (len(cells) > 1 and set(cells) <= {"", "-"})):
+        return frame
+    headings = [f"{name} ({unit})" if unit else name for name, unit in zip(frame.columns, units, strict=True)]
+    return frame.iloc[1:].set_axis(headings, axis=1)
 
 
 def _without_header(grid: Grid, contents: Contents) -> pd.DataFrame:
@@ -64,6 +83,11 @@ def _without_header(grid: Grid, contents: Contents) -> pd.DataFrame:
 def _holds_numbers(cells: pd.Series) -> bool:
     distinct = [cell for cell in cells.unique()[:1000] if cell.lower() not in MISSING_WORDS]
     return sum(map(is_number, distinct)) > len(distinct) / 2
+
+
+def _is_prose(cells: pd.Series) -> bool:
+    distinct = [cell for cell in cells.unique() if cell.lower() not in MISSING_WORDS]
+    return bool(distinct) and all(cell[0].isalpha() for cell in distinct)
 
 
 def _to_long(frame: pd.DataFrame, options: Options, contents: Contents) -> pd.DataFrame:
@@ -97,6 +121,7 @@ def _to_long(frame: pd.DataFrame, options: Options, contents: Contents) -> pd.Da
     if "site" in frame or not others:
         raise FileError(f"{source} has no column of flows; it has {some(frame.columns, 12)}. Name one 'value'.")
     contents.format = "a table with a column per site"
+    others = [name for name in others if not _is_prose(frame[name])] or others
     long = _melted(frame, timed, others, "site", contents)
     split = {heading: _units.split_heading(heading) for heading in others}
     sites = long["site"].map({heading: _headings.as_typed(site) for heading, (site, _) in split.items()})

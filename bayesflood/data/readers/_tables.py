@@ -9,6 +9,7 @@ from bayesflood.data.readers._contents import Contents
 from bayesflood.data.readers._numbers import decimal_mark, parse_numbers
 from bayesflood.data.readers._text import Grid
 from bayesflood.data.readers._units import split_heading
+from bayesflood.errors import FileError
 
 _OPTIONS = {"option": "option name design", "capacity": "capacity flow", "cost": "cost construction"}
 _TABLES = {
@@ -25,6 +26,8 @@ def plain_table(grid: Grid, role: str, decimal: str | None, contents: Contents) 
     raw = None if start is None else _headings.table_below(grid, start, contents)
     if raw is None or needed not in (frame := _headings.standardise(raw, aliases)):
         raise _headings.no_header(grid, repr(needed), ",".join(list(aliases)[:4]))
+    if frame.empty and role != "thresholds":
+        raise FileError(f"{grid.source} has a header and no {role}. Add some rows.")
     numeric = [name for name in frame if name not in ("site", "option")]
     mark = decimal_mark([frame[name] for name in numeric], grid.delimiter, grid.source, decimal)
     for name in numeric:

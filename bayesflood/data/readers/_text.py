@@ -6,6 +6,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -34,15 +35,24 @@ def read_text(path: Path) -> str:
     for encoding in encodings:
         try:
             text = raw.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8":
+                _refuse_other_code_pages(raw, error.start, path)
             continue
         if not text.strip():
             raise FileError(f"{path} is empty. It needs at least one row of data.")
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n")
+            return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
     raise FileError(
         f"{path} is not text in UTF-8, UTF-16 or Windows-1252, nor a format that is known. Export it as CSV."
     )
+
+
+def _refuse_other_code_pages(raw: bytes, first_fault: int, path: Path) -> None:
+    """Any bytes pass for Windows-1252, whose text has neither accents in UTF-8 nor long runs of them."""
+    if re.search(rb"\xc3[\xa0-\xbf]|[\x80-\x84\x86-\x95\x98-\x9f\xa1-\xff]{4}", raw):
+        line = raw.count(b"\n", 0, first_fault) + 1
+        raise FileError(f"In {path}, line {line} is neither UTF-8 nor Windows-1252. Save the file again as UTF-8.")
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ def test_usgs_codes_become_meaning(write):
     }
     assert by_year(second, "regulated") == {1960: True, 1961: False}
     assert network.unit == "ft³/s"
-    assert "regulation" in said(network)
+    assert "Regulation" in said(network)
 
 
 def test_watstore_takes_the_thresholds_of_its_specifications(write):

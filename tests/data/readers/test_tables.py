@@ -40,6 +40,10 @@ SPELLINGS = {
     "wide": "year,007,Rivière\n1990,1234.5,12.5\n1991,88.25,20100.75\n1993,940,NA\n",
     "a column per year": "site,1990,1991,1993\n007,1234.5,88.25,940\nRivière,12.5,20100.75,\n",
     "no header": BODY,
+    "a row of units": "site,year,value\n,,(m3/s)\n" + BODY,
+    "a total": CLEAN + "Total,,22376\n",
+    "decomposed accents": CLEAN.replace("è", "e\u0300"),
+    "wide with remarks": "year,007,Rivière,note\n1990,1234.5,12.5,ice\n1991,88.25,20100.75,\n1993,940,,checked\n",
 }
 
 
@@ -95,7 +99,7 @@ def test_dropped_leading_zeros_are_matched_and_reported(write):
 
 def test_mixed_units_are_refused_until_one_is_chosen(write):
     files = [write("year,flow (cfs)\n1990,1000\n", "a.csv"), write("year,flow_m3s\n1990,10\n", "b.csv")]
-    assert read(files[0]).unit == "ft³/s"
+    assert read(files[0]).unit == read(write("year,flow\n-,cfs\n1990,1000\n")).unit == "ft³/s"
     with pytest.raises(DataError, match=r"ft³/s and in m³/s.*--unit"):
         read(files)
     network = read(files, unit="m3/s")
@@ -207,6 +211,8 @@ def test_too_many_sites_or_draws_are_refused(network):
         (b"site,year,value\n", "no floods"),
         (CLEAN.encode()[:-14], "line 6 has 2 cells under 3 headings"),
         (b"<!DOCTYPE html><html>", "web page"),
+        (CLEAN.encode() + b"Rivi\xe8re,1992,5\n", "line 7 is neither UTF-8"),
+        (CLEAN.replace("Rivière", "Волга").encode("cp1251"), "line 5 is neither UTF-8"),
         (b"%PDF-1.4", "a PDF"),
         (b"\x89PNG\r\n\x1a\n\0\0", "not text"),
         (b"PK\x03\x04 cut", "damaged or cut short"),
