@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesflood.data._names import key
+from bayesflood.data.readers._headings import is_number
 from bayesflood.data.readers._text import LARGEST_BYTES, Grid
 from bayesflood.errors import BayesfloodError, FileError, some, unknown
 
@@ -62,6 +63,11 @@ def _is_blank(page: Any) -> bool:
     return not any(cell is not None for row in page.iter_rows(max_row=1000, values_only=True) for cell in row)
 
 
+def _has_numbers(page: Any) -> bool:
+    """A sheet of notes has none."""
+    return any(is_number(_text(cell)) for row in page.iter_rows(max_row=1000, values_only=True) for cell in row)
+
+
 def _choose(path: Path, sheets: dict[str, Any], named: dict[str, str], role: str, sheet: str | None) -> str:
     if sheet is not None:
         if sheet not in sheets:
@@ -70,6 +76,8 @@ def _choose(path: Path, sheets: dict[str, Any], named: dict[str, str], role: str
     if not sheets:
         raise FileError(f"{path} is empty. It needs at least one row of data.")
     others = [title for name, title in named.items() if name not in ("sites", "thresholds")] or list(sheets)
+    if len(others) > 1:
+        others = [title for title in others if _has_numbers(sheets[title])] or others
     if role not in named and len(others) > 1:
         raise FileError(
             f"{path} has the sheets {some(sheets)}. Name one {role!r}, or for the maxima give sheet= (--sheet)."

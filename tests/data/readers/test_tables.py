@@ -152,6 +152,8 @@ def test_two_sheets_need_a_choice(tmp_path):
     with pytest.raises(FileError, match=r"spring, fall.*--sheet"):
         read(path)
     assert by_year(read(path, sheet="fall")) == {1990: 2}
+    noted = workbook(tmp_path / "b.xlsx", notes=[["Measured in 1990"]], fall=[["year", "flow"], [1990, 2]])
+    assert by_year(read(noted)) == {1990: 2}
 
 
 @pytest.mark.parametrize("engine", ["h5netcdf", "scipy"])
