@@ -29,6 +29,7 @@ class Comparison(Displayed):
     ----------
     data
         ``estimate`` and ``log_sd`` along ``procedure, site, return_period``, and ``at_site, at_site_log_sd, fold``.
+        Unless it was given, that SD is pooled over the gauges by record length.
     retuned
         Whether all tuning was repeated inside each fold.
     """

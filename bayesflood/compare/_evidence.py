@@ -11,7 +11,7 @@ import pandas as pd
 from bayesflood.errors import DataError, named_sites
 from bayesflood.inference.variance_component import VarianceComponent
 
-_FEWEST_SITES = 7
+_FEWEST_SITES, _LEAST_CONTRAST = 7, 0.1
 
 
 class Evidence:
@@ -75,5 +75,9 @@ class Evidence:
         """The intercept, and orthogonal combinations of the procedures' estimates: fewer than half the sites."""
         centred = (self.regional - self.regional.mean(axis=1, keepdims=True)).T
         _, sizes, axes = np.linalg.svd(centred / self.scale[:, None], full_matrices=False)
-        kept = np.flatnonzero(sizes > 1e-6 * sizes[0])[: (len(centred) - 4) // 2]
+        # A held-out estimate holds a faint negative trace of the site's own floods. Contrasts that faint are left
+        # out, or the regression would magnify them and take sampling error for truth.
+        misfit = (self.at_site - self.regional) / self.scale
+        least = _LEAST_CONTRAST * np.linalg.norm(misfit - misfit.mean(axis=1, keepdims=True), axis=1).min()
+        kept = np.flatnonzero(sizes > max(least, 1e-6 * sizes[0]))[: (len(centred) - 4) // 2]
         return np.column_stack([np.ones(len(centred)), centred @ axes[kept].T / sizes[kept]])

@@ -17,7 +17,7 @@ from bayesflood.regional._gauges import Gauges, as_gauges
 from bayesflood.regional._homogeneity import discordancy
 from bayesflood.regional._procedure import Procedure, as_procedure
 from bayesflood.regional._protocol import Answer
-from bayesflood.regional._sampling import ROUGH_ERRORS, error_correlation
+from bayesflood.regional._sampling import ROUGH_ERRORS, error_correlation, pooled_log_sds
 from bayesflood.regional._sites import Sites
 from bayesflood.regional.delineations._regions import kmeans_labels
 
@@ -71,7 +71,7 @@ def cross_validate(
         "log_sd": (cube, sds),
         "of_true_flood": ("procedure", [procedure.estimator._of_true_flood for procedure in named.values()]),
         "at_site": (by_site, np.exp(gauges._log_quantiles)),
-        "at_site_log_sd": (by_site, gauges._log_sds if has_errors else gauges._log_quantiles * np.nan),
+        "at_site_log_sd": (by_site, pooled_log_sds(gauges) if has_errors else gauges._log_quantiles * np.nan),
         "fold": ("site", fold),
     }
     if gauges._lmoments is not None:

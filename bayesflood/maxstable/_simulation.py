@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from bayesflood.errors import DataError, ModelError
-from bayesflood.inference.tasks import checked_count, resolve_seed, stream
+from bayesflood.inference.tasks import checked_count, one_thread, resolve_seed, stream
 from bayesflood.maxstable._processes import Process, Smith
 
 if TYPE_CHECKING:
@@ -38,7 +38,8 @@ def simulate(process: Process, coordinates: ArrayLike, size: int = 1, *, seed: i
             f"coordinates must be finite, with a row for each of 1 to {MOST_SITES} sites; got {points.shape}."
         )
     size = checked_count("size", size, 1, _MOST_VALUES // len(points))
-    return np.exp(log_fields(process, points, size, stream(resolve_seed(seed))))
+    with one_thread():
+        return np.exp(log_fields(process, points, size, stream(resolve_seed(seed))))
 
 
 def separations(process: Process, points: np.ndarray) -> np.ndarray:

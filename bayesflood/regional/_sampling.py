@@ -60,11 +60,20 @@ def error_correlation(gauges: Gauges, period: int) -> np.ndarray | None:
     return correlation
 
 
+def pooled_log_sds(gauges: Gauges) -> np.ndarray:
+    """(gauge, period), from the record lengths alone, unless the user gave them.
+
+    A record that happens to be low also has a low standard error, so weights from its own would bias a mean downward.
+    """
+    if gauges._given_sd is not None:
+        return gauges._log_sds
+    lengths = gauges._lengths[:, None]
+    return np.sqrt(np.mean(gauges._log_sds**2 * lengths, axis=0) / lengths)
+
+
 def sampling_covariance(gauges: Gauges, period: int, correlated: bool = True) -> tuple[np.ndarray, dict[str, bool]]:
-    """Of the log floods, and any doubts. Variances are pooled, so that a gauge's weight is not tied to its error."""
-    sd, lengths = gauges._log_sds[:, period], gauges._lengths
-    if gauges._given_sd is None:
-        sd = np.sqrt(np.mean(sd**2 * lengths) / lengths)
+    """Of the log floods, and any doubts."""
+    sd = pooled_log_sds(gauges)[:, period]
     correlation = error_correlation(gauges, period) if correlated else np.eye(len(gauges))
     doubts = {ROUGH_ERRORS: gauges._sd_is_rough, NO_YEARS: correlation is None}
     return np.outer(sd, sd) * (np.eye(len(gauges)) if correlation is None else correlation), doubts

@@ -135,3 +135,15 @@ def test_the_bootstrap_ranks_procedures_and_names_records_that_fall_short():
     with pytest.warns(DataWarning, match="left out site SIM-01"):
         table = bootstrap(PROCEDURES, gauges, draws=8, folds=4, seed=1).set_index("procedure").filter(like="theta")
     assert (table.loc["ols"] < table.loc["mean"]).all()
+
+
+def test_an_exact_procedure_is_not_called_biased_where_gauges_share_storms():
+    """A record with a low Q100 also has a low standard error, so its own error must not set its weight."""
+    rng, gev = np.random.default_rng(1), stats.genextreme(-0.1, 1, 0.35)
+    sites = pd.DataFrame({"site": range(200), "x": np.arange(200.0), "y": 0, "size": rng.lognormal(4, 1, 200)})
+    scores = rng.multivariate_normal(np.zeros(200), 0.8 ** np.abs(np.subtract.outer(range(200), range(200))), 30)
+    flows = pd.DataFrame(gev.ppf(stats.norm.cdf(scores)) * sites["size"].to_numpy())
+    maxima = flows.rename_axis(index="year", columns="site").stack().rename("value").reset_index()
+    exact = {"exact": lambda gauges, targets: gev.isf(0.01) * targets[["size"]].to_numpy()}
+    result = cross_validate(exact, bf.Network.from_frames(maxima, sites), 100, folds=2, seed=1).table().iloc[0]
+    assert result["true_log_rmse"] < 0.07 < result["log_rmse"] / 2

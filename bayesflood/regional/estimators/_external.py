@@ -23,7 +23,7 @@ from bayesflood.regional.estimators._regression import Model, Problem, Regressio
 
 _INNER_FOLDS = 5
 _UNWEIGHTED = "the regressor takes no sample_weight, so the neighbourhood's gauges count equally"
-# Enough for a median and an SD, and to pass the convergence check.
+# Enough for a median and an SD.
 _HIERARCHICAL_DRAWS = 400
 
 
@@ -98,7 +98,9 @@ class Hierarchical(Estimator):
 
     def _fit(self, gauges: Gauges, weights: np.ndarray, seed: int) -> HierarchicalModel:
         need_gauges(len(gauges), 3)
-        engine, settings = "auto" if self.model.copula else "fast", Settings(seed, draws=_HIERARCHICAL_DRAWS)
+        # Few draws keep many folds quick, but among hundreds of gauges some would fail their checks by chance.
+        draws = _HIERARCHICAL_DRAWS if len(gauges) <= 100 else Settings.draws
+        engine, settings = "auto" if self.model.copula else "fast", Settings(seed, draws=draws)
         return HierarchicalModel(self.model._fit_quietly(gauges.network, engine, settings), gauges._periods)
 
     def __repr__(self) -> str:
