@@ -54,10 +54,10 @@ def cpu_seconds(job: Callable[[], object], repeats: int = 5) -> float:
     return float(np.median(times))
 
 
-def slowness() -> float:
+def slowness(repeats: int = 5) -> float:
     """This machine's time for a stable sort, over that of the machine on which the peers were timed."""
     values = np.random.default_rng(0).standard_normal(10_000_000)
-    return cpu_seconds(lambda: np.sort(values, kind="stable")) / REFERENCE_SORT_SECONDS
+    return cpu_seconds(lambda: np.sort(values, kind="stable"), repeats) / REFERENCE_SORT_SECONDS
 
 
 def lmoment_gev_quantiles(flows: np.ndarray, periods: list[int]) -> np.ndarray:
