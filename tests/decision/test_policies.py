@@ -35,7 +35,9 @@ def test_the_winners_of_table_7():
     result = compare_policies(SIX, 20, 50, loss=losses, draws=1000, seed=1)
     best = result.table().groupby("loss").first()
     assert best["policy"][["low", "even"]].tolist() == ["P1", "P2"]
-    assert result.loss["P3", "high"] == pytest.approx(0.060, rel=0.06)
+    # The printed 0.060 is itself a mean, over 500 samples from each record.
+    variance = float(result.sample_losses.sel(policy="P3", loss="high").var("draw").mean()) / len(SIX)
+    assert result.loss["P3", "high"] == pytest.approx(0.060, abs=3 * np.sqrt(variance * (1 / 500 + 1 / 1000)))
     assert result.losses.dims == ("policy", "record", "n", "return_period", "loss")
 
 
