@@ -16,6 +16,8 @@ from bayesflood.errors import ModelError, unknown
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 _FAR = 1e100
+# Too small to change a result. A constant shape of 0 gives 0 / x, which PyTensor 2 rewrites without end.
+_NOT_QUITE_ZERO = 1e-60
 
 
 def _quiet(method: Method) -> Method:
@@ -72,7 +74,7 @@ class Family:
         mu, sigma, shape = (ops.convert(value) for value in (*parameters, 0.0)[:3])
         if self._starts_at_zero:
             shape = 2 * sigma / ops.where(mu > 0, mu, np.nan)
-        return ops, ops.convert(first), mu, sigma, shape
+        return ops, ops.convert(first), mu, sigma, shape + _NOT_QUITE_ZERO if ops.symbolic else shape
 
     def _standardise(self, x: Tensor, mu: Tensor, sigma: Tensor, ops: Ops) -> tuple[Tensor, Tensor, Tensor]:
         """The standard variable, log |dx/dz| less log sigma, and where x is beyond every support."""

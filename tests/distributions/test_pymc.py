@@ -79,3 +79,16 @@ def test_observe_gives_each_kind_of_flood_its_own_likelihood():
 def test_observe_refuses_a_flood_with_neither_value_nor_bounds():
     with pm.Model(), pytest.raises(DataError, match="Flood 1"):
         observe("flow", "gumbel", 1.0, 1.0, value=[1.0, np.nan])
+
+
+@pytest.mark.parametrize(("family", "shape"), [("gumbel", []), ("lognormal", []), ("gev", [0.0]), ("lp3", [0.0])])
+def test_a_shape_of_zero_leaves_no_zero_numerator(family, shape):
+    """PyTensor 2 rewrites 0 / x without end while nutpie compiles, so that rewrite is left out here."""
+    with pm.Model() as model:
+        mu, sigma = pm.Normal("mu", shape=3), pm.HalfNormal("sigma")
+        observe("flow", family, mu, sigma, *shape, value=[1.0, 2.0, np.nan], lower=[np.nan, np.nan, 1], upper=[2, 3, 4])
+    graph = pytensor.graph.rewrite_graph(model.logp(), include=["canonicalize"], exclude=["local_zero_div"])
+    nodes = pytensor.graph.FunctionGraph(outputs=[graph]).apply_nodes
+    numerators = [node.inputs[0] for node in nodes if node.op == pt.true_div]
+    assert numerators
+    assert all(np.any(value.data) for value in numerators if isinstance(value, pytensor.graph.Constant))
