@@ -96,6 +96,7 @@ class GEV(Continuous):
 
     @classmethod
     def dist(cls, mu: Tensor = 0.0, sigma: Tensor = 1.0, xi: Tensor = 0.0, **kwargs: Any) -> Tensor:
+        """An unnamed variable, for ``pm.logp``, ``pm.draw`` or ``pm.Censored``. Other keywords go to PyMC."""
         return super().dist([mu, sigma, xi], **kwargs)
 
 
@@ -114,6 +115,7 @@ class LogPearson3(pm.distributions.continuous.PositiveContinuous):
 
     @classmethod
     def dist(cls, mu: Tensor = 0.0, sigma: Tensor = 1.0, skew: Tensor = 0.0, **kwargs: Any) -> Tensor:
+        """An unnamed variable, for ``pm.logp``, ``pm.draw`` or ``pm.Censored``. Other keywords go to PyMC."""
         return super().dist([mu, sigma, skew], **kwargs)
 
 
