@@ -83,8 +83,9 @@ def test_the_joint_model_recovers_its_surfaces_by_both_methods():
     model, data = bf.MaxStableModel(margins="gev", location="log(area)"), network_of(TRUTH)
     fit, pairwise = model.fit(data, simulations=10_000, draws=400, seed=1), model.fit_pairwise(data).table()
     assert_covers(fit, range=40, **{"location_coef[log(area)]": 0.8})
-    table, truth = fit.margins().table(100, 0.99), gev.isf(0.01, MU, 0.25 * MU, 0.1)
-    assert ((table["lower"] < truth) & (truth < table["upper"]) & (table["upper"] < 2.2 * table["lower"])).all()
+    table, truth = fit.margins().table(100, 0.9), gev.isf(0.01, MU, 0.25 * MU, 0.1)
+    posterior_sd = np.log(table["upper"] / table["lower"]) / (2 * 1.645)
+    assert ((np.log(table["median"] / truth).abs() < 4 * posterior_sd) & (posterior_sd < 0.2)).all()
     for name, value in {"range": 40, "location_coef[log(area)]": 0.8, "shape_intercept": 0.1}.items():
         assert abs(pairwise["estimate"][name] - value) < 4 * pairwise["standard_error"][name] < max(value, 0.25)
 

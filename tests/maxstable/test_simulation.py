@@ -59,8 +59,8 @@ def plain_exact(process, size, rng):
 
 @pytest.mark.parametrize("process", PROCESSES, ids=repr)
 def test_margins_and_pairs_follow_theory_and_larger_sets_a_plain_simulator(process):
-    inverse = 1 / simulate(process, XY, 40_000, seed=1)
-    assert min(stats.kstest(column, "expon").pvalue for column in inverse.T) > 1e-3
+    inverse = 1 / simulate(process, XY, 160_000, seed=1)
+    assert min(stats.kstest(column, "expon").pvalue for column in inverse.T) > 1e-3 / len(XY)  # Bonferroni
     np.testing.assert_allclose(
         1 / np.minimum(inverse[:, :, None], inverse[:, None]).mean(axis=0), thetas(process), rtol=0.02
     )
