@@ -12,7 +12,11 @@ import math
 import numpy as np
 from numba import njit
 
+from bayesflood.maxstable._normals import fill_normals
+
 _NEIGHBOURS = 6
+# Normals, and whole Gaussian fields, are drawn this many at a time.
+_NORMAL_STOCK, _STORM_STOCK = 512, 32
 _compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
 
 
@@ -68,8 +72,9 @@ def gaussian_storms(
     nearest = _nearest_earlier(separation)
     columns = _leading_columns(covariance, pull, nearest)
     fields = np.full((count, size), 0.0 if student else -1e300)
-    noise, storm, first, update = np.empty(size), np.empty(size), np.zeros(_NEIGHBOURS), np.zeros(_NEIGHBOURS)
-    arrival = rng.standard_exponential()
+    storm, first, update = np.empty(size), np.zeros(_NEIGHBOURS), np.zeros(_NEIGHBOURS)
+    normals, white, stock = np.empty(_NORMAL_STOCK), np.empty((_STORM_STOCK, size)), np.empty((_STORM_STOCK, size))
+    arrival, used, taken = rng.standard_exponential(), _NORMAL_STOCK, _STORM_STOCK
     for row in range(count):
         field = fields[row]
         for k in range(size):
@@ -84,55 +89,65 @@ def gaussian_storms(
                 shift, gain, spread = peak, 1.0, 1.0
                 if student:
                     shift, gain, spread = 0.0, peak, peak / math.sqrt(2 * rng.standard_gamma((degrees + 1) / 2))
+                if used + near > _NORMAL_STOCK:
+                    fill_normals(normals, rng)
+                    used = 0
                 alive = True
                 for j in range(near):
-                    site, first[j], value = nearest[k, j], rng.standard_normal(), 0.0
+                    site, first[j], value = nearest[k, j], normals[used], 0.0
+                    used += 1
                     for earlier in range(j + 1):
                         value += columns[k, earlier, site] * first[earlier]
                     if shift + gain * centre[k, site] + spread * value >= field[site]:
                         alive = False
                         break
                 if alive:
-                    for i in range(size):
-                        noise[i] = rng.standard_normal()
-                    _correlate(factor, noise, storm)
-                    anchor = storm[k]
-                    for i in range(size):
-                        storm[i] -= pull[k, i] * anchor
+                    if taken == _STORM_STOCK:
+                        fill_normals(white.reshape(-1), rng)
+                        _correlate(factor, white, stock)
+                        taken = 0
+                    anchor = stock[taken, k]
                     for j in range(near):
                         site = nearest[k, j]
-                        pivot, value = columns[k, j, site], storm[site]
+                        pivot, value = columns[k, j, site], stock[taken, site] - pull[k, site] * anchor
                         for earlier in range(j):
                             value -= columns[k, earlier, site] * (first[earlier] - update[earlier])
                         update[j] = first[j] - value / pivot if pivot > 0 else 0.0
-                    beaten = False
                     for i in range(size):
-                        value = storm[i]
+                        value = stock[taken, i] - pull[k, i] * anchor
                         for j in range(_NEIGHBOURS):
                             value += columns[k, j, i] * update[j]
-                        noise[i] = shift + gain * centre[k, i] + spread * value
-                        beaten |= (i < k) & (noise[i] >= field[i])
+                        storm[i] = shift + gain * centre[k, i] + spread * value
+                    taken += 1
+                    beaten = 0
+                    for i in range(k):
+                        beaten += storm[i] >= field[i]
                     if not beaten:
                         for i in range(size):
-                            field[i] = max(field[i], noise[i])
+                            field[i] = max(field[i], storm[i])
                         last = arrival
                 arrival += rng.standard_exponential()
     return fields
 
 
 @_compiled
-def _correlate(factor: np.ndarray, noise: np.ndarray, storm: np.ndarray) -> None:
-    """A triangular product, four rows at a time: the rows are too short to fill the processor singly."""
-    last = len(storm) - 1
-    for i in range(last, -1, -4):
+def _correlate(factor: np.ndarray, white: np.ndarray, fields: np.ndarray) -> None:
+    """``white @ factor.T``, four sites of two fields at a time. BLAS is slower here, since it multiplies the zeros."""
+    size = len(factor)
+    for i in range(size - 1, -1, -4):
         second, third, fourth = max(i - 1, 0), max(i - 2, 0), max(i - 3, 0)
-        a = b = c = d = 0.0
-        for j in range(i + 1):
-            a += factor[i, j] * noise[j]
-            b += factor[second, j] * noise[j]
-            c += factor[third, j] * noise[j]
-            d += factor[fourth, j] * noise[j]
-        storm[i], storm[second], storm[third], storm[fourth] = a, b, c, d
+        for row in range(0, len(white), 2):
+            a = b = c = d = e = f = g = h = 0.0
+            for j in range(min(i // 4 * 4 + 4, size)):
+                x, y = white[row, j], white[row + 1, j]
+                a, e = a + factor[i, j] * x, e + factor[i, j] * y
+                b, f = b + factor[second, j] * x, f + factor[second, j] * y
+                c, g = c + factor[third, j] * x, g + factor[third, j] * y
+                d, h = d + factor[fourth, j] * x, h + factor[fourth, j] * y
+            fields[row, i], fields[row + 1, i] = a, e
+            fields[row, second], fields[row + 1, second] = b, f
+            fields[row, third], fields[row + 1, third] = c, g
+            fields[row, fourth], fields[row + 1, fourth] = d, h
 
 
 @_compiled
