@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 _DEFENSIVE_SHARE, _INFLATION = 0.1, 2.0
-_LEARNING_SHARE = 0.4
+_LEARNING_SHARE, _LARGEST_LEVERAGE = 0.4, 0.5
 
 
 def effective_size(weights: np.ndarray) -> float:
@@ -57,11 +58,24 @@ def robust_scale(values: np.ndarray) -> np.ndarray:
     return np.where(spread > 0, spread, np.inf)
 
 
-def _regress(gaps: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The coefficients, intercept first, and the residuals."""
+class _Regression(NamedTuple):
+    """Each row is judged by the fit without it, as the observed data are. Otherwise the posterior is too narrow."""
+
+    intercept: np.ndarray
+    slopes: np.ndarray
+    residuals: np.ndarray
+    moves: np.ndarray
+    """Each row's prediction less the intercept."""
+
+
+def _regress(gaps: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> _Regression:
     design, root = np.column_stack([np.ones(len(gaps)), gaps]), np.sqrt(weights)[:, None]
-    coefficients = np.linalg.lstsq(design * root, targets * root, rcond=1e-9)[0]
-    return coefficients, targets - design @ coefficients
+    inverse = np.linalg.pinv(design * root, rcond=1e-9)
+    coefficients, pull = inverse @ (targets * root), design * root * inverse.T
+    leverage = np.minimum(pull.sum(axis=1, keepdims=True), _LARGEST_LEVERAGE)
+    residuals = (targets - design @ coefficients) / (1 - leverage)
+    moves = gaps @ coefficients[1:] - pull[:, 1:].sum(axis=1, keepdims=True) * residuals
+    return _Regression(coefficients[0], coefficients[1:], residuals, moves)
 
 
 def gaps_to_observed(scores: np.ndarray, raw: np.ndarray, recent: np.ndarray, learned: bool) -> np.ndarray:
@@ -76,9 +90,11 @@ def gaps_to_observed(scores: np.ndarray, raw: np.ndarray, recent: np.ndarray, le
     scaled, count = gaps, max(int(_LEARNING_SHARE * len(raw)), min(len(raw), 20 * raw.shape[1]))
     for _ in range(2):
         near = np.argsort((gaps**2).sum(axis=1), kind="stable")[:count]
-        coefficients, residuals = _regress(scaled[near], scores[near], np.ones(count))
-        error = np.atleast_2d(np.cov(residuals.T)) + 1e-14 * np.eye(scores.shape[1])
-        gaps = scaled @ coefficients[1:] @ np.linalg.inv(np.linalg.cholesky(error)).T
+        fit = _regress(scaled[near], scores[near], np.ones(count))
+        error = np.atleast_2d(np.cov(fit.residuals.T)) + 1e-14 * np.eye(scores.shape[1])
+        predicted = scaled @ fit.slopes
+        predicted[near] = fit.moves
+        gaps = predicted @ np.linalg.inv(np.linalg.cholesky(error)).T
     return gaps
 
 
@@ -99,12 +115,12 @@ def adjust(scores: np.ndarray, gaps: np.ndarray, weights: np.ndarray, heterosced
 
     The mean is local-linear (Beaumont, Zhang and Balding 2002), and so is the log variance (Blum and François 2010).
     """
-    coefficients, residuals = _regress(gaps, scores, weights)
+    intercept, _, residuals, _ = _regress(gaps, scores, weights)
     if heteroscedastic:
         floor = 0.05 * np.average(residuals**2, 0, weights) + 1e-300
-        slopes = _regress(gaps, np.log(residuals**2 + floor), weights)[0][1:]
+        slopes = _regress(gaps, np.log(residuals**2 + floor), weights).slopes
         residuals = residuals * np.exp(-0.5 * np.clip(gaps @ slopes, -2, 2))
-    return coefficients[0] + residuals / np.sqrt(max(1 - len(coefficients) / effective_size(weights), 0.5))
+    return intercept + residuals
 
 
 def misfit_p_value(raw: np.ndarray, weights: np.ndarray) -> float:

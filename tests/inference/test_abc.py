@@ -58,6 +58,20 @@ def test_adjustment_respects_a_bound_that_the_posterior_leans_on():
     np.testing.assert_allclose(result.table().loc["chance"], stats.beta.ppf(LEVELS, 21, 1), atol=0.012)
 
 
+def test_many_useless_summaries_do_not_narrow_the_posterior():
+    table = abc.reference_table(lambda p, rng: rng.standard_normal(40), {"mean": Normal(0, 1)}, 500, seed=1)
+    posteriors = [table.posterior(row, draws=200) for row in np.random.default_rng(2).standard_normal((20, 40))]
+    spread = np.mean([float(result.idata.posterior["mean"].std()) for result in posteriors])
+    assert spread == pytest.approx(table.parameters["mean"].std(), rel=0.025)
+
+
+def test_summaries_that_match_exactly_are_all_accepted():
+    table = abc.reference_table(lambda p, rng: rng.random() < p["chance"], {"chance": Beta(1, 1)}, 8000, seed=1)
+    result = table.posterior(1)
+    assert result.ess == pytest.approx(table.summaries.sum())
+    np.testing.assert_allclose(result.table().loc["chance"], stats.beta.ppf(LEVELS, 2, 1), atol=0.04)
+
+
 def test_the_effective_size_is_not_overstated():
     runs = [abc.sample(counts, [6.0, 0, 0, 0], COUNTS, simulations=2000, draws=200, seed=seed) for seed in range(25)]
     means = [float(run.idata.posterior["rate"].mean()) for run in runs]
