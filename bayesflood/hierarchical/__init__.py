@@ -8,7 +8,7 @@ A network goes one way. Read the modules in that order:
 3. Engine: `engines` chooses one. The fast one is checked by `_accuracy`; NUTS is `exact`, on the PyMC model of `_graph`
    and `_copula`. Either gives a `_run.Run`, named by `labels` and judged by `convergence`.
 4. Result: `_completion` adds the checks of the `_tail` and of `discordance`, and the `ungauged` sites. `_fit` holds
-   the whole. `predictive` simulates from it, and `validation` refits it fold by fold.
+   the whole, and `_saving` its file. `predictive` simulates from it, and `validation` refits it fold by fold.
 5. Explanation: `_explainable` has the fit's calls, which `_effects` and `_explanation` answer from a few `_states`.
    `_relevance` judges extrapolation in the descriptors that matter.
 """

@@ -1,7 +1,7 @@
 """A fitted regional model: the last step from network to result.
 
 `fit_from_run` makes a `RegionalFit` of an engine's run. Its tables of floods come from `FloodPosterior`, and its other
-calls hand the layout and the draws to `ungauged.py`, `predictive.py` and `_tail.py`.
+calls hand the layout and the draws to `ungauged.py`, `predictive.py`, `_tail.py` and `_saving.py`.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from bayesflood.data import Network, Record
 from bayesflood.data.readers import sites_to_predict
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites
 from bayesflood.files import PathLike
-from bayesflood.hierarchical import _low_outliers, _tail, labels, predictive, ungauged
+from bayesflood.hierarchical import _low_outliers, _saving, _tail, labels, predictive, ungauged
 from bayesflood.hierarchical._completion import complete
 from bayesflood.hierarchical._explainable import Explainable
 from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
@@ -342,51 +342,12 @@ class RegionalFit(Explainable, FloodPosterior):
         path
             The file. One that exists is replaced only once the new one is complete.
         """
-        description = {
-            "model": self.model.to_json(),
-            "explicit_model": self.layout.specification.to_json(),
-            "low_outlier_thresholds": self.low_outliers.set_index("site")["threshold"].to_dict(),
-            "classes": self.layout.classes,
-            "descriptors": None if self.layout.chosen is None else self.layout.chosen.choices(),
-            "engine": self.engine,
-            "settings": vars(self.settings),
-            "warnings": storage.warnings_to_json(self.warnings),
-        }
-        groups = {
-            "posterior": self.draws,
-            "diagnostics": self._diagnostics,
-            **storage.network_to_groups(self.network),
-        }
-        if self.sample_stats is not None:
-            groups["sample_stats"] = self.sample_stats
-        storage.write(path, storage.Saved("RegionalFit", description, groups), self.versions)
+        storage.write(path, _saving.to_saved(self, self._diagnostics), self.versions)
 
     @classmethod
     def from_saved(cls, saved: storage.Saved, model: Any) -> RegionalFit:
-        """The fit that `save` wrote. Its layout is made again, from the saved model and the choices made then."""
-        about = saved.description
-        groups = saved.groups
-        layout = Layout(
-            specification=Specification.from_json(about["explicit_model"]),
-            network=storage.network_from_groups(groups),
-            thresholds=pd.Series(about.get("low_outlier_thresholds", {}), dtype=float),
-            # In a file that lists no classes every term is a slope, whatever its column holds.
-            classes=about.get("classes", {}),
-            chosen=about.get("descriptors"),
-        )
-        latent = groups["posterior"][list(layout.link.latent_names)]
-        if latent["site"].to_numpy().tolist() != layout.site_ids:
-            raise ValueError("the draws and the data are of different sites")
-        return cls(
-            model=model,
-            engine=about["engine"],
-            warnings=storage.warnings_from_json(about["warnings"]),
-            layout=layout,
-            settings=Settings(**about["settings"]),
-            draws=groups["posterior"],
-            sample_stats=groups.get("sample_stats"),
-            _diagnostics=groups["diagnostics"],
-        )
+        """The fit that `save` wrote."""
+        return cls(model=model, **_saving.fields_of(saved))
 
     def summary_lines(self) -> list[str]:
         """The model, the run, and what was done about low outliers and shared storms."""
