@@ -1,7 +1,8 @@
 """Annual maximum floods: the `Record` of one site, the `Network` of many, and `read`, which makes one from files.
 
-Start with ``network.py``, which holds both classes. Every table enters through ``gate/``, which ends in ``checks.py``,
-and ``observations.py`` turns the checked tables into what a likelihood sees. ``geometry.py``, ``formula.py`` and
+Start with ``network.py``, which makes both classes, and ``_held.py``. Every table enters through ``gate/``, which ends
+in ``checks.py``, and ``observations.py`` turns the checked tables into what a likelihood sees.
+``geometry.py``, ``formula.py`` and
 ``classes.py`` get positions, regression terms and classes from the sites table, ``gridded.py`` converts to and from
 xarray, and ``readers/`` reads files.
 """

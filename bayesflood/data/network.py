@@ -1,27 +1,26 @@
 """The data that every model takes: a `Network` of gauges, and the `Record` of one of them.
 
-A network holds three tables that have passed the `gate`: maxima, sites and perception thresholds. A record is a view of
-a network of one site. Each class makes the other, so they share this file.
+Here they are made, from tables that pass the `gate` or from each other, which is why they share this file. What they
+hold and show is in `_held`.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 
 from bayesflood.data import _tables, checks
-from bayesflood.data.gate.assembly import SET_ASIDE_COLUMNS, assemble
+from bayesflood.data._held import Held, HeldAtSite
+from bayesflood.data.gate.assembly import assemble
 from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.frames import contents_of, table_of
 from bayesflood.data.gate.units import STAGE_UNITS, standard
 from bayesflood.data.geometry import column_named
-from bayesflood.data.gridded import frames_from_xarray, frames_to_xarray
-from bayesflood.data.observations import observations_of
-from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, counted, emit, named_sites, some, unknown
+from bayesflood.data.gridded import frames_from_xarray
+from bayesflood.errors import DataError, DataWarning, emit, named_sites, some, unknown
 from bayesflood.internal import internal
 
 if TYPE_CHECKING:
@@ -37,7 +36,7 @@ class UnknownSiteError(DataError, KeyError):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Network:
+class Network(Held):
     """Annual maxima at a set of sites. Make one with ``bf.read``, ``from_frames`` or ``from_xarray``.
 
     ``network[site]`` is a `Record`, and iterating gives the site ids in sorted order.
@@ -49,13 +48,6 @@ class Network:
     warnings
         What was set aside or reinterpreted on the way in.
     """
-
-    _maxima: pd.DataFrame
-    _sites: pd.DataFrame
-    _thresholds: pd.DataFrame
-    unit: str | None = None
-    warnings: tuple[BayesfloodWarning, ...] = ()
-    _set_aside: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SET_ASIDE_COLUMNS))
 
     @classmethod
     def from_frames(
@@ -130,56 +122,6 @@ class Network:
             return replace(network, warnings=(*network.warnings, note))
         maxima.attrs["unit"] = frames.unit
         return cls.from_frames(maxima, frames.sites, frames.thresholds)
-
-    def to_xarray(self) -> xr.Dataset:
-        """The network along ``site`` and ``year`` (``position`` where years are unknown).
-
-        Returns
-        -------
-        xarray.Dataset
-            The flows as ``value``, with the descriptors and thresholds. `from_xarray` reads it back.
-        """
-        return frames_to_xarray(self._maxima, self._sites, self._thresholds, self.unit)
-
-    @property
-    def maxima(self) -> pd.DataFrame:
-        """A copy of the floods: ``site, year, value, lower, upper, historical``."""
-        return self._maxima.copy()
-
-    @property
-    def sites(self) -> pd.DataFrame:
-        """A copy of the sites table."""
-        return self._sites.copy()
-
-    @property
-    def thresholds(self) -> pd.DataFrame:
-        """A copy of the perception thresholds."""
-        return self._thresholds.copy()
-
-    @property
-    def set_aside(self) -> pd.DataFrame:
-        """What was left out on the way in: ``site, year, value, reason``."""
-        return self._set_aside.copy()
-
-    @property
-    def record_lengths(self) -> pd.Series:
-        """The number of systematic years at each site."""
-        systematic = self._maxima.loc[~self._maxima["historical"], "site"]
-        return systematic.value_counts().reindex(self._sites["site"], fill_value=0).rename("years")
-
-    def observations(self) -> pd.DataFrame:
-        """What a likelihood sees, in one row per year of evidence.
-
-        Each unrecorded year under a perception threshold is a row, and zero flows are censored.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``site, year, value, lower, upper``. A row has either a value or both bounds.
-        """
-        observations, notes = observations_of(self._maxima, self._thresholds)
-        emit(notes)
-        return observations
 
     def select(self, sites: Iterable[str]) -> Network:
         """The network of these sites alone.
@@ -259,24 +201,9 @@ class Network:
     def __getitem__(self, site: str) -> Record:
         return Record.from_network(self.select([site]))
 
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._sites["site"].tolist())
-
-    def __len__(self) -> int:
-        return len(self._sites)
-
-    def __repr__(self) -> str:
-        parts = [counted(len(self), "site"), counted(len(self._maxima), "flood")]
-        censored = int(np.isnan(self._maxima["value"]).sum())
-        if censored:
-            parts.append(f"{censored} censored")
-        summary = ", ".join(parts + _tables.span_and_unit(self._maxima, self.unit))
-        columns = ", ".join(self._sites.columns.drop("site"))
-        return f"<Network: {summary}; {columns}>" if columns else f"<Network: {summary}>"
-
 
 @internal("from_network")
-class Record:
+class Record(HeldAtSite):
     """Annual maxima at one site.
 
     Parameters
@@ -337,64 +264,6 @@ class Record:
             The same floods, descriptors and thresholds.
         """
         return self._network
-
-    @property
-    def site(self) -> str:
-        """The site's id."""
-        return next(iter(self._network))
-
-    @property
-    def unit(self) -> str | None:
-        """The unit of flow, if one was given."""
-        return self._network.unit
-
-    @property
-    def warnings(self) -> tuple[BayesfloodWarning, ...]:
-        """What was set aside or reinterpreted on the way in."""
-        return self._network.warnings
-
-    @property
-    def maxima(self) -> pd.DataFrame:
-        """Every flood, as in `Network.maxima`."""
-        return self._network.maxima
-
-    @property
-    def thresholds(self) -> pd.DataFrame:
-        """The perception thresholds."""
-        return self._network.thresholds
-
-    @property
-    def descriptors(self) -> pd.Series:
-        """The site's row of the sites table."""
-        return self._network.sites.set_index("site").iloc[0]
-
-    @property
-    def values(self) -> np.ndarray:
-        """The measured flows of the systematic years, in order of year."""
-        return _tables.measured(self.maxima)["value"].to_numpy()
-
-    @property
-    def years(self) -> np.ndarray | None:
-        """The years of ``values``, or None if any is unknown."""
-        years = _tables.measured(self.maxima)["year"]
-        return None if years.isna().any() else years.to_numpy(dtype=int)
-
-    def observations(self) -> pd.DataFrame:
-        """What a likelihood sees, as in `Network.observations`.
-
-        Returns
-        -------
-        pandas.DataFrame
-            ``site, year, value, lower, upper``, one row per year of evidence.
-        """
-        return self._network.observations()
-
-    def __len__(self) -> int:
-        return len(self.maxima)
-
-    def __repr__(self) -> str:
-        parts = [f"{len(self)} floods", *_tables.span_and_unit(self.maxima, self.unit)]
-        return f"<Record {self.site}: {', '.join(parts)}>"
 
 
 def _one_or_several(names: Iterable[str]) -> Iterable[str]:
