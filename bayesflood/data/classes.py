@@ -107,15 +107,37 @@ def labels_among(gauges: pd.DataFrame, name: str) -> list[str]:
     return labels
 
 
+def groups_among(gauges: pd.DataFrame, name: str) -> list[str]:
+    """As `labels_among`, for partially pooled classes. Many of those may have only one gauge."""
+    labels = sorted(_labels_at(gauges, name).unique())
+    if len(labels) == 1:
+        raise DataError(f"{name} is {labels[0]} at every gauge, so its effect is unknown. Take it out of the formula.")
+    if len(labels) == len(gauges):
+        raise DataError(
+            f"Every gauge has a {name} of its own, so that is no grouping. Take it out of the formula: the nugget "
+            "already gives each site a partially pooled effect."
+        )
+    if len(labels) > _MOST_CLASSES:
+        raise DataError(f"{name} has {len(labels)} groups, and the limit is {_MOST_CLASSES}. Merge some.")
+    return labels
+
+
+def places_among(sites: pd.DataFrame, name: str, known: Sequence[str]) -> tuple[np.ndarray, pd.Series]:
+    """The place of each site's class among the known ones, or -1 for another; and its label."""
+    labels = _labels_at(sites, name)
+    places = labels.map({label: _place_of(label, known) for label in labels.unique()})
+    return places.to_numpy(dtype=int), labels
+
+
 def class_numbers(sites: pd.DataFrame, name: str, known: Sequence[str]) -> np.ndarray:
     """The place of each site's class among the known ones. Any other class is refused."""
-    labels = _labels_at(sites, name)
-    places = labels.map({label: _place_of(label, known) for label in labels.unique()}).to_numpy(dtype=int)
+    places, labels = places_among(sites, name, known)
     if (places < 0).any():
         stranger = labels[places < 0].iloc[0]
         raise DataError(
             f"{name} is {stranger!r} at {named_sites(sites['site'][labels == stranger])}, and no gauge has that class, "
-            f"so its effect is unknown. Give one of the gauges' classes: {some(known, 40)}."
+            f"so its effect is unknown. Give one of the gauges' classes: {some(known, 40)}. A model "
+            "with the term (1 | column) can predict for a new one."
         )
     return places
 
@@ -126,8 +148,7 @@ def notes_on_spelling(gauges: pd.DataFrame, name: str) -> list[BayesfloodWarning
     counts = labels.value_counts().sort_index()
     spellings: dict[str | float, list[str]] = {}
     for label in counts.index:
-        number = _number_in(label)
-        spellings.setdefault("".join(label.casefold().split()) if number is None else number, []).append(label)
+        spellings.setdefault(_loosely(label), []).append(label)
     notes: list[BayesfloodWarning] = []
     for alike in spellings.values():
         if len(alike) > 1:
@@ -139,6 +160,28 @@ def notes_on_spelling(gauges: pd.DataFrame, name: str) -> list[BayesfloodWarning
             )
             notes.append(DataWarning(message, sites))
     return notes
+
+
+def notes_on_new_groups(sites: pd.DataFrame, name: str, known: Sequence[str]) -> list[BayesfloodWarning]:
+    """Warn of the new sites whose group is unknown only because of its case or spacing."""
+    places, labels = places_among(sites, name, known)
+    spelled = {_loosely(label): label for label in known}
+    notes: list[BayesfloodWarning] = []
+    for label in sorted(labels[places < 0].unique()):
+        if _loosely(label) in spelled:
+            ids = sites["site"][labels == label]
+            message = (
+                f"{name} is {label!r} at {named_sites(ids)}, which is taken as a new group with no gauges. If it is "
+                f"the gauges' {spelled[_loosely(label)]!r}, spell it so."
+            )
+            notes.append(DataWarning(message, ids))
+    return notes
+
+
+def _loosely(label: str) -> str | float:
+    """What is left of a label without its case and spacing, or its number."""
+    number = _number_in(label)
+    return "".join(label.casefold().split()) if number is None else number
 
 
 def _labels(cells: pd.Series) -> pd.Series:

@@ -2,7 +2,8 @@
 
 Formulaic splits a formula into terms, each a product of factors. Formulas are read back from saved files, so a factor
 is never run as code: `_checked` admits only arithmetic into its syntax tree, and `_evaluate` works the tree out.
-A factor may instead stand for classes (`classes.py`), which only a regional model's regressions take.
+A factor may instead stand for classes (`classes.py`), for groups (`group_terms.py`) or for a spline (`splines.py`),
+which only a regional model's regressions take.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import pandas as pd
 
 from bayesflood.data.classes import (
     Classes,
+    groups_among,
     holds_classes,
     is_text_of_numbers,
     labels_among,
@@ -27,6 +29,8 @@ from bayesflood.data.classes import (
     refuse_mistyped_numbers,
 )
 from bayesflood.data.geometry import column_named, numeric_column
+from bayesflood.data.group_terms import HOW_TO_WRITE, GroupText, split_groups
+from bayesflood.data.splines import OPTIONS, Spline
 from bayesflood.errors import DataError, ModelError, named_sites, unknown
 from bayesflood.lazy import LazyModule
 
@@ -45,9 +49,11 @@ TRANSFORMS: dict[str, Callable[[np.ndarray], np.ndarray]] = {
 _BINARY = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power}
 _UNARY = {ast.USub: np.negative, ast.UAdd: np.positive}
 # What other packages call their curves and their classes, for which a refusal says what to write.
-_CURVES = ("bs", "cc", "cr", "cs", "ns", "poly", "s", "te")
+_CURVES = ("cc", "cs", "gp", "hsgp", "ns", "poly", "s", "te")
 _CLASS_MARKS = ("C", "c", "factor", "as.factor")
-_GROUP_TERM = re.compile(r"\(((?:[^()|]|\([^()|]*\))*)\|+\s*(`[^`]*`|\w+)\s*\)")
+_SCALINGS = ("center", "scale", "standardize")
+# A column's name, which may be in backticks, and may have C() around it.
+_GROUP_COLUMN = re.compile(r"(C\()?\s*(?:(?P<plain>[^\W\d][\w.]*)|`(?P<quoted>[^`]+)`)\s*(?(1)\))")
 
 # Limits on the work that a formula can ask for. Each product can double the number of terms.
 _MOST_CHARACTERS = 2000
@@ -69,6 +75,12 @@ class Factor:
     tree: ast.expr
     marked: bool = False
     """Whether it is written ``C(column)``, and so stands for classes whatever the column holds."""
+    pooled: bool = False
+    """Whether it is the right side of ``(1 | column)``: classes whose effects are drawn from one distribution."""
+    spline: Spline | None = None
+    """If it is one. ``tree`` is then its argument."""
+    argument: str = ""
+    """A spline's argument or a group's column, spelled as a term of its own."""
 
 
 @dataclass(frozen=True)
@@ -86,8 +98,13 @@ class Formula:
         return self.numbers(sites, {})
 
     def require_numbers(self, sites: pd.DataFrame) -> None:
-        """Refuse classes, which must never be taken for a slope."""
+        """Refuse classes, groups and splines, which must never be taken for a slope."""
         for factor in self._every_factor():
+            if factor.spline is not None:
+                raise ModelError(
+                    f"{factor.spelling} is a spline, and only the regressions of a RegionalModel take those. "
+                    f"Write {_parabola(factor.argument)} in its place."
+                )
             if factor.marked:
                 raise ModelError(
                     f"{factor.spelling} stands for classes, and only the regressions of a RegionalModel take those. "
@@ -97,7 +114,7 @@ class Formula:
                 refuse_classes(sites[column_named(sites, name)], name)
 
     def numbers(self, sites: pd.DataFrame, classes: Classes) -> np.ndarray:
-        """The product of each term's factors other than these classes, (site, term)."""
+        """The product of each term's factors other than these classes, (site, term). A spline gives its argument."""
         values = np.ones((len(sites), len(self.terms)))
         for index, term in enumerate(self.terms):
             for factor in self.factors[index]:
@@ -114,16 +131,16 @@ class Formula:
                 )
         return values
 
-    def class_factors(self, classes: Classes) -> list[Factor]:
-        """The factors that stand for these classes, each once."""
-        found = {factor.spelling: factor for factor in self._every_factor() if factor.spelling in classes}
-        return list(found.values())
+    def special_factors(self, classes: Classes) -> list[Factor]:
+        """The factors that are not plain numbers: these classes, and the splines."""
+        return [factor for factor in self._every_factor() if factor.spelling in classes or factor.spline]
 
     def without(self, classes: Classes) -> str:
-        """The formula with these classes struck out: ``log(area) * soil`` becomes ``log(area)``."""
+        """The formula in plain numbers: ``log(area) * soil + bs(rain)`` becomes ``log(area) + rain``."""
         terms = []
         for factors in self.factors:
-            terms.append(":".join(factor.spelling for factor in factors if factor.spelling not in classes))
+            numeric = [factor for factor in factors if factor.spelling not in classes]
+            terms.append(":".join(factor.argument if factor.spline else factor.spelling for factor in numeric))
         return " + ".join(term for term in dict.fromkeys(terms) if term) or "1"
 
     def _every_factor(self) -> list[Factor]:
@@ -136,6 +153,11 @@ def classes_in(formulas: Iterable[str], gauges: pd.DataFrame) -> Classes:
     for formula in formulas:
         for factors in parse(formula).factors:
             found = [factor for factor in factors if _stands_for_classes(factor, gauges)]
+            if len(found) > 1 and found[-1].pooled:
+                raise ModelError(
+                    f"{found[0].spelling} holds classes, whose effects cannot differ by {found[-1].argument}. Write "
+                    f"{found[0].spelling} + {found[-1].spelling}; or group by one column that names each pair."
+                )
             if len(found) > 1:
                 first, second = [column_named(gauges, factor.columns[0]) for factor in found[:2]]
                 raise ModelError(
@@ -144,7 +166,8 @@ def classes_in(formulas: Iterable[str], gauges: pd.DataFrame) -> Classes:
                     f"sites[{first!r}].astype(str) + '/' + sites[{second!r}].astype(str)."
                 )
             for factor in found:
-                classes[factor.spelling] = labels_among(gauges, factor.columns[0])
+                among = groups_among if factor.pooled else labels_among
+                classes[factor.spelling] = among(gauges, factor.columns[0])
     return classes
 
 
@@ -152,7 +175,7 @@ def _stands_for_classes(factor: Factor, gauges: pd.DataFrame) -> bool:
     if factor.marked:
         return True
     found = _columns_of_classes(factor, gauges)
-    if not isinstance(factor.tree, ast.Name):
+    if _is_arithmetic(factor):
         if found:
             raise DataError(
                 f"{found[0]} holds classes and not numbers, so {factor.spelling} has no meaning. Write "
@@ -163,13 +186,16 @@ def _stands_for_classes(factor: Factor, gauges: pd.DataFrame) -> bool:
     return bool(found)
 
 
+def _is_arithmetic(factor: Factor) -> bool:
+    return factor.spline is not None or not isinstance(factor.tree, ast.Name)
+
+
 def _columns_of_classes(factor: Factor, sites: pd.DataFrame) -> list[str]:
     """Those of a factor's columns that hold classes. Arithmetic on text shows that its digits are meant as numbers."""
-    is_arithmetic = not isinstance(factor.tree, ast.Name)
     found = []
     for name in factor.columns:
         cells = sites[column_named(sites, name)]
-        if holds_classes(cells) and not (is_arithmetic and is_text_of_numbers(cells)):
+        if holds_classes(cells) and not (_is_arithmetic(factor) and is_text_of_numbers(cells)):
             found.append(name)
     return found
 
@@ -199,21 +225,54 @@ def _parse(text: str) -> Formula:
     if len(text) > _MOST_CHARACTERS:
         raise ModelError(f"it is longer than {_MOST_CHARACTERS} characters.")
     right_side = text.strip().removeprefix("~").strip() or "1"
-    _check_operators(right_side)
-    terms = [term for term in formulaic.Formula(right_side) if str(term) != "1"]
-    factors = tuple(tuple(_factor_of(factor) for factor in term.factors) for term in terms)
+    common, groups = split_groups(right_side)
+    terms = _terms_of(common)
+    for group in groups:
+        terms |= _group_terms(group)
     columns: list[str] = []
-    for term_factors in factors:
-        for factor in term_factors:
+    for name, factors in terms.items():
+        for factor in factors:
             columns += factor.columns
-    return Formula(terms=tuple(str(term) for term in terms), columns=tuple(dict.fromkeys(columns)), factors=factors)
+            if factor.spline is not None and len(factors) > 1:
+                straight = name.replace(factor.spelling, factor.argument)
+                raise ModelError(
+                    f"a spline cannot be multiplied or differ by group. Keep {factor.spelling} as a term of its own, "
+                    f"and write {f'({straight})' if factors[-1].pooled else straight} beside it."
+                )
+    return Formula(terms=tuple(terms), columns=tuple(dict.fromkeys(columns)), factors=tuple(terms.values()))
+
+
+def _terms_of(text: str) -> dict[str, tuple[Factor, ...]]:
+    """The factors of each term, in a formula with no groups."""
+    _check_operators(text)
+    terms = [term for term in formulaic.Formula(text) if str(term) != "1"]
+    return {str(term): tuple(_factor_of(factor) for factor in term.factors) for term in terms}
+
+
+def _group_terms(text: GroupText) -> dict[str, tuple[Factor, ...]]:
+    """A term for the groups' levels and one for each of their slopes, named as Bambi names them."""
+    found = _GROUP_COLUMN.fullmatch(text.group)
+    if found is None:
+        raise ModelError(
+            f"groups are named by one column, and not by {text.group}. For groups within groups, write "
+            "(1 | basin) + (1 | reach), where the column reach names each pair."
+        )
+    column = found["plain"] or found["quoted"]
+    spelled = _spelled(column)
+    group = Factor(f"(1 | {spelled})", (column,), ast.Name(column), marked=True, pooled=True, argument=spelled)
+    terms: dict[str, tuple[Factor, ...]] = {f"1|{spelled}": (group,)} if text.has_level else {}
+    for name, factors in _terms_of(text.slopes).items():
+        terms[f"{name}|{spelled}"] = (*factors, group)
+    if not terms:
+        raise ModelError(HOW_TO_WRITE)
+    return terms
 
 
 def _check_operators(text: str) -> None:
     """Refuse the operators whose meaning in a formula is not the arithmetic that they look like."""
     tokens = [(token.token, token.kind.name) for token in formulaic.parser.algos.tokenize(text)]
     if any(kind == "OPERATOR" and "|" in token for token, kind in tokens):
-        raise ModelError(_advice_on_groups(text))
+        raise ModelError(HOW_TO_WRITE)
     for token, kind in tokens:
         if kind == "OPERATOR" and token not in ("+", "*", ":"):
             raise ModelError(f"{token!r} cannot join terms. Put arithmetic inside I(...), as in I(area**2).")
@@ -223,17 +282,10 @@ def _check_operators(text: str) -> None:
         raise ModelError(f"there are more than {_MOST_PRODUCTS} products of terms. Write out the ones you need.")
 
 
-def _advice_on_groups(text: str) -> str:
-    """What to write in place of a mixed model's ``(1 | group)`` or ``(slope | group)``."""
-    match = _GROUP_TERM.search(text)
-    if match is None:
-        return "'|' is not supported. For an effect of each class of a column, write C(column)."
-    slopes = [slope.strip() for slope in match[1].split("+") if slope.strip() not in ("", "0", "1")]
-    instead = " + ".join(f"{slope} * C({match[2]})" for slope in slopes) or f"C({match[2]})"
-    return (
-        f"group effects such as {match[0]} are not supported. Write {instead} in its place, which gives each class "
-        "its own effect in a RegionalModel."
-    )
+def _parabola(term: str) -> str:
+    """What to write for a curve, where there are no splines."""
+    base = term.removeprefix("I") if term.startswith("I(") else term
+    return f"{term} + I({base}**2)"
 
 
 def _spelled(column: str) -> str:
@@ -261,6 +313,10 @@ def _factor_of(factor: Any) -> Factor:
             column = quoted.get(name, name)
             return Factor(factor.expr, (column,), ast.Name(column), marked=True)
     columns: list[str] = []
+    if isinstance(tree, ast.Call) and ast.unparse(tree.func) in OPTIONS and tree.args:
+        checked = _checked(tree.args[0], quoted, columns, depth=0)
+        argument = _as_term(tree.args[0], quoted)
+        return Factor(factor.expr, tuple(columns), checked, spline=Spline.of(tree), argument=argument)
     checked = _checked(tree, quoted, columns, depth=0)
     return Factor(factor.expr, tuple(columns), checked)
 
@@ -285,11 +341,16 @@ def _checked(node: ast.expr, quoted: dict[str, str], columns: list[str], depth: 
         case ast.UnaryOp(op=sign, operand=operand) if type(sign) in _UNARY:
             return ast.UnaryOp(sign, branch(operand))
         case ast.Call(func=function, args=[argument, *_]) if ast.unparse(function) in _CURVES:
-            inner = _written(argument, quoted)
-            line, base = (inner, inner) if isinstance(argument, ast.Name | ast.Call) else (f"I({inner})", f"({inner})")
             raise ModelError(
-                f"curves such as {ast.unparse(function)}() are not supported. Write {line} + I({base}**2) in its "
-                "place. A RegionalModel's descriptor_gp also lets the effect of a term bend."
+                f"{ast.unparse(function)}() is not supported. Write cr({_written(argument, quoted)}, df=4) in its "
+                f"place, for a RegionalModel's natural spline; or else {_parabola(_as_term(argument, quoted))}."
+            )
+        case ast.Call(func=function) if ast.unparse(function) in OPTIONS:
+            raise ModelError(f"a spline is a term of its own, as in {ast.unparse(function)}(log(area), df=4).")
+        case ast.Call(func=function, args=[argument, *_]) if ast.unparse(function) in _SCALINGS:
+            raise ModelError(
+                f"{ast.unparse(function)}() is not needed, since terms are centred and their priors scaled. Write "
+                f"{_as_term(argument, quoted)} in its place."
             )
         case ast.Call(func=function, args=[argument, *_]) if ast.unparse(function) in _CLASS_MARKS:
             column = _written(argument, quoted) if isinstance(argument, ast.Name) else "column"
@@ -303,6 +364,12 @@ def _checked(node: ast.expr, quoted: dict[str, str], columns: list[str], depth: 
         f"{ast.unparse(node)[:60]!r} is not allowed. Use column names, numbers, + - * / ** and "
         f"{', '.join(TRANSFORMS)} of one argument."
     )
+
+
+def _as_term(node: ast.expr, quoted: dict[str, str]) -> str:
+    """Part of a factor, as it must be written to stand alone."""
+    text = _written(node, quoted)
+    return text if isinstance(node, ast.Name | ast.Call) else f"I({text})"
 
 
 def _written(node: ast.expr, quoted: dict[str, str]) -> str:

@@ -81,7 +81,7 @@ def _descriptors_of(layout: Layout, parameter: str) -> list[str]:
     """The columns of numbers that the parameter depends on."""
     formulas = [layout.terms[parameter].numbers_alone(layout.gauges).formula]
     if layout.has("descriptor_gp", parameter):
-        formulas.append(layout.descriptors.formula)
+        formulas.append(str(layout.specification.descriptor_space))
     names = [column_named(layout.gauges, column) for formula in formulas for column in parse(formula).columns]
     if layout.chosen is not None:
         names += layout.chosen.names

@@ -108,12 +108,12 @@ def _weights_and_errors(layout: Layout, states: States, targets: Field) -> tuple
     """The weights (gauge, site), and each gauge's miss when it is left out, which is [B⁻¹r]_i / [B⁻¹]_ii."""
     field = states.field
     measured, error = (values[states.gauges, 0] for values in layout.rough_estimates)
-    regression = field.design * field.coef_sd**2
     among = Kernel(field, field)
     between = Kernel(field, targets)
     weights = []
     misses = []
     for state in states:
+        regression = field.design * field.coef_sds(state.theta) ** 2
         covariance = among(state.theta) + regression @ field.design.T
         inverse = inverse_from_factor(cholesky(add_diagonal(covariance, field.noise_variance(state.theta) + error**2)))
         weights.append(inverse @ (between(state.theta) + regression @ targets.design.T))

@@ -28,6 +28,9 @@ from bayesflood.inference.graph import covariance_graph, latent_field
 from bayesflood.inference.propagation import Propagation
 from bayesflood.inference.tasks import one_thread
 
+# Stands for the evidence on a group that has no gauges, as may happen in a fold.
+_LEAST_INFORMATION = 1e-6
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -105,11 +108,14 @@ def _declare_field(layout: Layout, approximation: Propagation, number: int, gues
     name = layout.link.latent_names[number]
     field = layout.fields[number]
     start = _starting_point(layout, approximation, number)
-    mean = _declare_regression(parameter, field, layout.terms[parameter])
+    # The groups' effects need their SDs, which are otherwise declared after the regression.
+    theta = _declare_hyperparameters(layout, parameter) if field.pools else []
+    pooled = _declare_groups(layout, approximation, number, theta)
+    mean = _declare_regression(parameter, field, layout.terms[parameter], pooled)
     if not field.is_random:
         return _DeclaredField(pm.Deterministic(name, mean, dims="site"), start, jitter=[])
 
-    covariance = covariance_graph(field, _declare_hyperparameters(layout, parameter))
+    covariance = covariance_graph(field, theta or _declare_hyperparameters(layout, parameter))
     guess = approximation.observed[:, number]
     guess_sd = np.sqrt(approximation.noise[:, number])
     if guess_data is None:
@@ -129,19 +135,50 @@ def _declare_field(layout: Layout, approximation: Propagation, number: int, gues
     return _DeclaredField(values, start, jitter=[free_name, *hyper_names])
 
 
-def _declare_regression(parameter: str, field: Field, terms: Terms) -> Tensor:
-    """The field's mean at each gauge."""
+def _declare_regression(parameter: str, field: Field, terms: Terms, pooled: list[Tensor]) -> Tensor:
+    """The field's mean at each gauge, given the effects of its groups."""
     intercept = pm.Normal(f"{parameter}_intercept", field.coef_mean[0], field.coef_sd[0])
     mean = intercept + pt.zeros(len(field))
     if terms.with_classes:
         # Effects that sum to zero have one free value fewer than there are classes.
-        contrast = pm.Normal(f"{parameter}_contrast", field.coef_mean[1:], field.coef_sd[1:])
+        common = slice(1, field.pools[0].start if pooled else None)
+        parts = []
+        if terms.common:
+            parts.append(pm.Normal(f"{parameter}_contrast", field.coef_mean[common], field.coef_sd[common]))
+        contrast = pt.concatenate([*parts, *pooled])
         pm.Deterministic(f"{parameter}_coef", pt.dot(terms.basis, contrast), dims=f"{parameter}_term")
         mean = mean + field.design[:, 1:] @ contrast
     elif field.coef_mean.size > 1:
         coef = pm.Normal(f"{parameter}_coef", field.coef_mean[1:], field.coef_sd[1:], dims=f"{parameter}_term")
         mean = mean + field.design[:, 1:] @ coef
     return mean
+
+
+def _declare_groups(layout: Layout, approximation: Propagation, number: int, theta: list[Tensor]) -> list[Tensor]:
+    """The effects of each group term, Normal(0, s), in coordinates that suit both large groups and small.
+
+    With z a group's column, and K and r = y - X m as in `_starting_point`, the gauges alone put its effect at
+    z'K⁻¹r / z'K⁻¹z, with the variance 1 / z'K⁻¹z - s².
+    """
+    field = layout.fields[number]
+    if not field.pools:
+        return []
+    parameter = layout.link.parameters[number]
+    likeliest = field.theta(approximation.modes[number])
+    inverse = approximation.covariances[number].inverse(likeliest, approximation.noise[:, number])
+    solved = inverse @ field.design
+    information = np.maximum((field.design * solved).sum(axis=0), _LEAST_INFORMATION)
+    pull = (approximation.observed[:, number] - field.mean) @ solved
+    variance = field.coef_sds(likeliest) ** 2
+
+    effects = []
+    for term, (pool, sd) in zip(layout.terms[parameter].groups, field.unpack_pools(theta), strict=True):
+        name = f"{parameter}_{term.role.removesuffix('_sd')}_contrast"
+        guess = pull[pool] / information[pool]
+        guess_sd = np.sqrt(np.maximum(1 / information[pool] - variance[pool], _LEAST_INFORMATION * variance[pool]))
+        start = variance[pool] * pull[pool]
+        effects.append(latent_field(name, 0.0, sd**2, guess=guess, guess_sd=guess_sd, start=start))
+    return effects
 
 
 def _declare_hyperparameters(layout: Layout, parameter: str) -> list[Tensor]:
@@ -203,6 +240,8 @@ def _starting_point(layout: Layout, approximation: Propagation, number: int) -> 
     inverse = approximation.covariances[number].inverse(theta, approximation.noise[:, number])
     residuals = approximation.observed[:, number] - field.mean
     coefs = field.coef_mean + field.coef_sd**2 * (field.design.T @ (inverse @ residuals))
+    if field.pools:
+        coefs = coefs[: field.pools[0].start]
 
     sampled = "contrast" if layout.terms[parameter].with_classes else "coef"
     start = {f"{parameter}_intercept": coefs[0], f"{parameter}_{sampled}": coefs[1:]}

@@ -49,6 +49,7 @@ class RegionalModel(Specification):
     location, scale, shape
         Formulas on the columns of the sites table, such as ``"log(area) + I(slope**2)"``. A column of text or a
         ``pd.Categorical`` has an effect for each class, and so has ``C(column)`` for classes that are coded as numbers.
+        ``(1 | region)`` is a partially pooled effect, and ``bs(rain, df=4)`` and ``cr(rain, df=4)`` are splines.
     geographic_gp, descriptor_gp, nugget
         Which parameters have each part: True, False, or a list such as ``["location"]``. By default all
         three have a nugget and, given coordinates, a geographic process; given descriptors, the location
@@ -109,6 +110,11 @@ class RegionalModel(Specification):
 
     **Classes.** The effects of a column's classes sum to zero and share one prior, so that none is a baseline.
     ``log(area) * soil`` also gives each class its own departure from the common slope.
+
+    **Groups.** ``(1 | region)`` adds u_r ~ Normal(0, by_region_sd) at the sites of region r, and
+    ``(log(area) | region)`` an independent slope too. A region that the fit has not seen gets a new draw of u.
+
+    **Splines.** A spline is a straight line plus bends, on knots that the gauges fix. Beyond them it goes on straight.
 
     **Priors.** By default the intercepts and coefficients are normal, the SDs exponential and the ranges lognormal.
     None depends on the unit of flow.

@@ -95,7 +95,7 @@ def field_defaults(
         elif hyper.role == "slope_shrinkage":
             priors[hyper.name] = LogNormal(0.0, 1.4)
         else:
-            priors[hyper.name] = Exponential(scale=scales.scatter)
+            priors[hyper.name] = Exponential(scale=scales.scatter / hyper.per)
     return priors
 
 

@@ -153,18 +153,18 @@ def with_explicit_parts(
 
 
 def _descriptor_space(specification: Specification, classes: Classes) -> str:
-    """The formula of the descriptor space. There is no distance between classes, so they are never a part of it."""
+    """The formula of the descriptor space. It is in plain numbers: no classes, and only a spline's argument."""
     if specification.descriptors is not None:
         return "1"
     given = specification.descriptor_space
     space = specification.location if given is None else given
-    found = parse(space).class_factors(classes)
+    found = parse(space).special_factors(classes)
     if not found:
         return space
     numbers = parse(space).without(classes)
     if given is not None:
         raise ModelError(
-            f"descriptor_space cannot have {found[0].spelling}, since there is no distance between classes. Write "
+            f"descriptor_space cannot have {found[0].spelling}, since distances are between plain numbers. Write "
             f"descriptor_space={numbers!r}, and put {found[0].spelling} in location=."
         )
     return numbers

@@ -70,7 +70,7 @@ def discordant_sites(layout: Layout, posterior: xr.Dataset) -> dict[str, float]:
     for members, neighbours in conditioning.plan(field, field, joint=len(field) <= DENSE_UP_TO):
         block = np.union1d(members, neighbours)
         covariance = _covariance(field.take(block), theta) + np.diag(variances[block])
-        freedom = block.size - field.design.shape[1] - 1
+        freedom = block.size - int(np.count_nonzero(field.coef_sd)) - 1
         for discord in _peel(np.linalg.inv(covariance), residuals[block], freedom, _FALSE_ALARMS / len(field)):
             if block[discord.gauge] in members:
                 found[layout.gauges["site"].iloc[block[discord.gauge]]] = discord.factor
@@ -79,7 +79,7 @@ def discordant_sites(layout: Layout, posterior: xr.Dataset) -> dict[str, float]:
 
 def _covariance(field: Field, theta: np.ndarray) -> np.ndarray:
     """Of the field at its sites, with the coefficients integrated out."""
-    regression = (field.design * field.coef_sd**2) @ field.design.T
+    regression = (field.design * field.coef_sds(theta) ** 2) @ field.design.T
     return regression + Kernel(field, field)(theta) + field.noise_variance(theta) * np.eye(len(field))
 
 

@@ -16,7 +16,7 @@ import pandas as pd
 from bayesflood.data import Network
 from bayesflood.data.classes import Classes, notes_on_spelling
 from bayesflood.data.formula import classes_in
-from bayesflood.data.geometry import coordinate_columns, positions_km
+from bayesflood.data.geometry import column_named, coordinate_columns, positions_km
 from bayesflood.data.observations import observations_of, refuse_constant
 from bayesflood.distributions.links import link_for
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, named_sites
@@ -68,11 +68,11 @@ class Layout:
     low_outliers
         The gauges at which small floods are censored.
     classes
-        The labels of each factor of the formulas that stands for classes.
-    terms, descriptors
-        Each parameter's regression, and the axes of the descriptor space.
-    chosen
-        The columns of ``descriptors=``, which then span that space; or None.
+        The labels of each factor of the formulas that stands for classes or groups.
+    terms
+        Each parameter's regression.
+    space
+        The axes of the descriptor space: the columns of ``descriptors=``, or else the terms of a formula.
     priors
         Every prior, by name.
     fields
@@ -106,8 +106,7 @@ class Layout:
         self.terms = self._regression_terms()
         for column in self.class_columns:
             self.notes += notes_on_spelling(self.gauges, column)
-        self.descriptors = self._descriptor_terms()
-        self.chosen = self._choose_descriptors() if chosen is None else Descriptors(**chosen, gauges=self.gauges)
+        self.space = self._descriptor_space() if chosen is None else Descriptors(**chosen, gauges=self.gauges)
         self._check_years_for_copula()
         self.priors = _priors.with_replacements(self._default_priors(), specification.priors)
         self._check_class_priors()
@@ -136,15 +135,14 @@ class Layout:
         formulas = {name: getattr(self.specification, name) for name in self.link.parameters}
         return {name: Terms.over(formula, self.gauges, self.classes) for name, formula in formulas.items()}
 
-    def _descriptor_terms(self) -> Terms:
-        formula = str(self.specification.descriptor_space) if self.specification.descriptor_gp else "1"
-        return Terms.over(formula, self.gauges, {})
-
-    def _choose_descriptors(self) -> Descriptors | None:
+    def _descriptor_space(self) -> Terms | Descriptors:
         wanted = self.specification.descriptors
         if wanted is None:
-            return None
-        chosen = Descriptors.choose(wanted, self.gauges)
+            formula = str(self.specification.descriptor_space) if self.specification.descriptor_gp else "1"
+            return Terms.over(formula, self.gauges, {})
+        # Classes that are coded as numbers are declared as classes here, lest they also get a slope.
+        declared = {column_named(self.gauges, column): "category" for column in self.class_columns}
+        chosen = Descriptors.choose(wanted, self.gauges.astype(declared))
         if wanted != "all" and chosen.passed_over:
             self.notes.append(DataWarning(f"These descriptors are left out: {in_words(chosen.passed_over)}."))
         self.notes += chosen.notes_on_blanks(self.gauges)
@@ -212,13 +210,18 @@ class Layout:
             self.fields_at(self.ungauged)
 
     @property
+    def chosen(self) -> Descriptors | None:
+        """The `space`, if it is that of ``descriptors=``."""
+        return self.space if isinstance(self.space, Descriptors) else None
+
+    @property
     def descriptor_names(self) -> tuple[str, ...]:
         """The axes of the descriptor space."""
-        return (self.chosen or self.descriptors).names
+        return self.space.names
 
     @property
     def class_terms(self) -> list[ClassTerm]:
-        """The terms of any parameter that have an effect for each class."""
+        """The terms of any parameter that have an effect for each class, pooled or not."""
         return [term for terms in self.terms.values() for term in terms.with_classes]
 
     @property
@@ -277,6 +280,8 @@ class Layout:
             roles += ["descriptor_sd", "descriptor_range"]
         if self.chosen is not None:
             roles += ["slope_sd", "slope_shrinkage"]
+        groups = {term.role: term.sd for term in self.terms[parameter].groups}
+        roles += list(groups)
         if self.has("nugget", parameter):
             roles.append("nugget_sd")
 
@@ -286,14 +291,14 @@ class Layout:
             # The index flood alone is measured well enough to tell the descriptors' ranges apart.
             by_descriptor = role == "slope_shrinkage" or (parameter == "location" and role == "descriptor_range")
             size = len(self.descriptor_names) if by_descriptor else 1
-            hyperparameters.append(Hyperparameter(parameter, role, start, size, by_descriptor))
+            hyperparameters.append(Hyperparameter(parameter, role, start, size, by_descriptor, groups.get(role, 1.0)))
             start += size
         return hyperparameters
 
     def fields_at(self, sites: pd.DataFrame) -> tuple[Field, ...]:
         """Each parameter's Gaussian prior over any sites, with their terms centred and scaled as at the gauges."""
         positions = positions_km(sites, self.coordinates) if self.specification.geographic_gp else np.empty(0)
-        descriptors = (self.chosen or self.descriptors).standardised(sites)
+        descriptors = self.space.standardised(sites)
         return tuple(self._field(parameter, sites, positions, descriptors) for parameter in self.terms)
 
     def _field(self, parameter: str, sites: pd.DataFrame, positions: np.ndarray, descriptors: np.ndarray) -> Field:
@@ -310,13 +315,15 @@ class Layout:
 
         terms = self.terms[parameter]
         normals = [vars(self.priors[name]) for name in terms.prior_of_each_coef(parameter)]
+        pooled = [0.0] * sum(len(term.labels) for term in terms.groups)
         return Field(
             design=np.column_stack([np.ones(len(sites)), terms.centred(sites)]),
-            coef_mean=np.array([normal["mu"] for normal in normals]),
-            coef_sd=np.array([normal["sigma"] for normal in normals]),
+            coef_mean=np.array([normal["mu"] for normal in normals] + pooled),
+            coef_sd=np.array([normal["sigma"] for normal in normals] + pooled),
             processes=tuple(processes),
             nugget=self.has("nugget", parameter),
             hyperpriors=tuple(hyperpriors),
+            pools=terms.pools,
         )
 
 

@@ -103,7 +103,7 @@ def draw_prior(layout: Layout, count: int, rng: np.random.Generator, sites: pd.D
         fields = layout.fields if sites is None else layout.fields_at(sites)
         for field in fields:
             theta = field.theta(rng.standard_normal((1, count, len(field.hyperpriors))))
-            coef = field.coef_mean + field.coef_sd * rng.standard_normal((1, count, field.coef_sd.size))
+            coef = field.coef_mean + field.coef_sds(theta) * rng.standard_normal((1, count, field.coef_sd.size))
             values.append(coef @ field.design.T + _prior_residuals(field, theta[0], rng))
             coefs.append(coef)
             thetas.append(theta)

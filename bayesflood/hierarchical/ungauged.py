@@ -13,17 +13,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood.data.classes import notes_on_new_groups
 from bayesflood.data.formula import parse
 from bayesflood.data.geometry import numeric_column, positions_km
 from bayesflood.errors import BayesfloodWarning, ExtrapolationWarning, named_sites, some
 from bayesflood.hierarchical import _relevance, labels
 from bayesflood.hierarchical.layout import Layout
-from bayesflood.hierarchical.parts import Terms
+from bayesflood.hierarchical.parts import ClassTerm, GroupTerm, Terms
 from bayesflood.inference import conditioning
 from bayesflood.inference.fields import Field, distances
 from bayesflood.inference.tasks import Executor, run_tasks, stream
 
 _PREDICTION_STREAM = 10
+_NEW_GROUP_STREAM = 12
 # A term may stand in several formulas, which would make the terms' covariance singular.
 _RIDGE = 1e-6
 # So that rounding cannot make a copy of the most unusual gauge count as beyond it.
@@ -52,7 +54,8 @@ def draw_latent(
 
     Each field is its regression plus a residual. Given the residuals r at the gauges (g), those at the new sites (n)
     are normal, with mean K_ng K_gg⁻¹ r and covariance K_nn - K_ng K_gg⁻¹ K_gn. This is kriging, with each draw's own
-    coefficients and covariance K. The nugget is in K_gg and K_nn, but never in K_ng.
+    coefficients and covariance K. The nugget is in K_gg and K_nn, but never in K_ng. The regression has the
+    effects of the gauges' groups, and any other group gets a new one.
 
     References
     ----------
@@ -63,6 +66,7 @@ def draw_latent(
     variables = {}
     for number, targets in enumerate(layout.fields_at(sites)):
         values = _draw_field(layout, posterior, number, targets, joint=joint, seed=seed, executor=executor)
+        _add_new_groups(values, layout, posterior, number, sites, seed)
         name = layout.link.latent_names[number]
         variables[name] = ((*labels.SAMPLE, "site"), values.reshape(chains, draws, len(sites)))
     coords = {"chain": np.arange(chains), "draw": np.arange(draws), "site": sites["site"].tolist()}
@@ -101,28 +105,50 @@ def _draw_field(
     return values
 
 
+def _add_new_groups(
+    values: np.ndarray, layout: Layout, posterior: xr.Dataset, number: int, sites: pd.DataFrame, seed: int
+) -> None:
+    """Add to a field, (sample, site), one Normal(0, s) effect for each group that the fit has not seen.
+
+    Its random stream depends on its label alone, so all its sites share it, even if they are predicted apart.
+    """
+    parameter = layout.link.parameters[number]
+    pools = layout.fields[number].unpack_pools(labels.thetas_of(layout, posterior, parameter).T)
+    for place, (term, (_, sds)) in enumerate(zip(layout.terms[parameter].groups, pools, strict=True)):
+        for label, column in term.new_groups(sites).items():
+            rng = stream(seed, _NEW_GROUP_STREAM, number, place, int.from_bytes(label.encode()))
+            members = np.flatnonzero(column)
+            values[:, members] += np.outer(sds * rng.standard_normal(len(sds)), column[members])
+
+
 def _draw_group(group: _Group) -> np.ndarray:
     residuals = group.residuals[:, group.given]
     return conditioning.draw_residuals(group.known, group.targets, group.thetas, residuals, group.joint, group.rng)
 
 
 def doubts(layout: Layout, posterior: xr.Dataset, sites: pd.DataFrame) -> list[BayesfloodWarning]:
-    """Every warning about new sites: descriptors that had to be filled in, and `extrapolation`."""
+    """Every warning about new sites: descriptors that were filled in, misspelt groups, and `extrapolation`."""
     blanks = [] if layout.chosen is None else layout.chosen.notes_on_blanks(sites)
-    return [*blanks, *extrapolation(layout, posterior, sites)]
+    groups = {term.column: term.labels for term in layout.class_terms if isinstance(term, GroupTerm)}
+    misspelt = [note for column, known in groups.items() for note in notes_on_new_groups(sites, column, known)]
+    return [*blanks, *misspelt, *extrapolation(layout, posterior, sites)]
 
 
 def extrapolation(layout: Layout, posterior: xr.Dataset, sites: pd.DataFrame) -> list[BayesfloodWarning]:
     """Name the sites that lie beyond the gauges in a descriptor, in a combination of them, or on the map."""
     notes: list[BayesfloodWarning] = []
     ids = sites["site"].to_numpy()
-    # A class is known or refused, so only numbers can lie beyond the gauges.
-    formulas = [terms.numbers_alone(layout.gauges) for terms in (*layout.terms.values(), layout.descriptors)]
+    # A class is known or refused, and a new group is in the model, so only numbers can lie beyond the gauges.
+    formulas = [terms.numbers_alone(layout.gauges) for terms in layout.terms.values()]
+    if isinstance(layout.space, Terms):
+        formulas.append(layout.space)
 
     outside, details = _beyond_ranges(formulas, layout.gauges, sites)
+    past_knots, curves = _beyond_knots(layout, sites)
+    outside |= past_knots
     if outside.any():
         message = (
-            f"Extrapolating at {named_sites(ids[outside])}: {some(details, 3)}. "
+            f"Extrapolating at {named_sites(ids[outside])}: {some([*curves, *details], 3)}. "
             "The intervals assume that the regression holds there."
         )
         notes.append(ExtrapolationWarning(message, ids[outside]))
@@ -173,11 +199,31 @@ def _beyond_ranges(formulas: list[Terms], gauges: pd.DataFrame, sites: pd.DataFr
     return outside, details
 
 
+def _beyond_knots(layout: Layout, sites: pd.DataFrame) -> tuple[np.ndarray, list[str]]:
+    """Which sites are past a spline's outer knots, and each such spline in words."""
+    outside = np.zeros(len(sites), dtype=bool)
+    details = []
+    for terms in layout.terms.values():
+        for term in terms.splines:
+            values = parse(term.argument).numbers(sites, {})[:, 0]
+            lowest, highest = term.curve.knots[[0, -1]]
+            beyond = (values < lowest) | (values > highest)
+            if beyond.any():
+                details.append(f"{term.name} goes on straight past its knots ({lowest:.4g} to {highest:.4g})")
+                outside |= beyond
+    return outside, list(dict.fromkeys(details))
+
+
+def _unpooled_classes(layout: Layout) -> list[ClassTerm]:
+    """The terms in which a class learns nothing from the others."""
+    return [term for term in layout.class_terms if not isinstance(term, GroupTerm)]
+
+
 def _beyond_ranges_of_class(layout: Layout, sites: pd.DataFrame, skipped: np.ndarray) -> tuple[np.ndarray, list[str]]:
     """As `_beyond_ranges`, among the gauges of a site's own class, for the slopes that differ by class."""
     outside = np.zeros(len(sites), dtype=bool)
     details = []
-    for term in layout.class_terms:
+    for term in _unpooled_classes(layout):
         if not term.slope:
             continue
         slope = [Terms.over(term.slope, layout.gauges, {})]
@@ -194,7 +240,7 @@ def _beyond_ranges_of_class(layout: Layout, sites: pd.DataFrame, skipped: np.nda
 def lacking_their_class(layout: Layout, sites: pd.DataFrame) -> np.ndarray:
     """Which sites have a class that none of these gauges has, as happens when its only gauges are held out."""
     lacking = np.zeros(len(sites), dtype=bool)
-    for term in layout.class_terms:
+    for term in _unpooled_classes(layout):
         lacking |= ~np.isin(term.classes_of(sites), term.classes_of(layout.gauges))
     return lacking
 
@@ -203,9 +249,10 @@ def note_on_lacking_class(layout: Layout, sites: Sequence[str]) -> list[Bayesflo
     """The warning for the sites that `lacking_their_class` found."""
     if not sites:
         return []
+    columns = dict.fromkeys(term.column for term in _unpooled_classes(layout))
     message = (
-        f"Held out, {named_sites(sites)} left no gauge of the same {' or '.join(layout.class_columns)}. The effect of "
-        "that class then comes from its prior alone, so the interval is very wide. Merge rare classes to avoid it."
+        f"Held out, {named_sites(sites)} left no gauge of the same {' or '.join(columns)}. The effect of that class "
+        "then comes from its prior alone, so the interval is very wide. Merge rare classes, or write (1 | column)."
     )
     return [ExtrapolationWarning(message, sites)]
 

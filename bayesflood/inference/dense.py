@@ -39,8 +39,9 @@ class DenseCovariance:
     def __init__(self, field: Field) -> None:
         self.field = field
         self._kernel = TriangularKernel(field)
-        self._regression = field.design * field.coef_sd
-        self._constant_part = self._regression @ self._regression.T
+        unpooled = field.design * field.coef_sd
+        self._constant_part = unpooled @ unpooled.T
+        self._pool_products = field.pool_products()
 
     def with_shared_noise(self, among: CovarianceAmong) -> Self:
         """A copy with this covariance added to B."""
@@ -55,6 +56,8 @@ class DenseCovariance:
     def _factor(self, kernel: np.ndarray, theta: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """The Cholesky factor of B. It overwrites ``kernel``."""
         kernel += self._constant_part
+        for (_, sd), product in zip(self.field.unpack_pools(theta), self._pool_products, strict=True):
+            kernel += sd**2 * product
         return cholesky(add_diagonal(kernel, noise + self.field.noise_variance(theta)))
 
     def log_evidence(self, theta: np.ndarray, noise: np.ndarray, residual: np.ndarray) -> float:
@@ -78,7 +81,11 @@ class DenseCovariance:
         at_nearby = np.array(
             [np.vdot(sensitivity, self._kernel(row)) + to_noise * self.field.noise_variance(row) for row in nearby]
         )
-        return at_nearby - np.vdot(sensitivity, kernel) - to_noise * self.field.noise_variance(theta)
+        changes = at_nearby - np.vdot(sensitivity, kernel) - to_noise * self.field.noise_variance(theta)
+        pools = zip(self.field.unpack_pools(theta), self.field.unpack_pools(nearby.T), self._pool_products, strict=True)
+        for (_, sd), (_, nearby_sds), product in pools:
+            changes += (nearby_sds**2 - sd**2) * np.vdot(sensitivity, product)
+        return changes
 
     def inverse(self, theta: np.ndarray, noise: np.ndarray) -> Inverse:
         """B⁻¹."""
@@ -114,6 +121,10 @@ class SinglePrecisionCovariance(DenseCovariance):
         super().add_shared_noise(matrix)
         self._shared_noise = matrix.astype(np.float32)
 
+    def _regression(self, theta: np.ndarray) -> np.ndarray:
+        """R."""
+        return self.field.design * self.field.coef_sds(theta)
+
     def _is_safe(self, theta: np.ndarray, diagonal: np.ndarray | float) -> bool:
         """Whether K + diag(d) is well conditioned. Scaled by d, its eigenvalues lie from 1 to 1 + Σ K_ii / d_i."""
         shared = 0.0 if self._shared_noise is None else self._shared_noise.diagonal()
@@ -133,7 +144,7 @@ class SinglePrecisionCovariance(DenseCovariance):
         if self._shared_noise is not None:
             kernel += self._shared_noise
         factor = cholesky(add_diagonal(kernel, diagonal), clean=False)
-        columns = np.column_stack([self._regression, residual]).astype(np.float32)
+        columns = np.column_stack([self._regression(theta), residual]).astype(np.float32)
         white = whiten(factor, columns).astype(float)
         small_factor = cholesky(add_diagonal(white.T @ white, 1.0))
         misfit = small_factor[-1, -1] ** 2 - 1
@@ -150,7 +161,7 @@ class SinglePrecisionCovariance(DenseCovariance):
         normals = rng.standard_normal((len(self.field), count)).astype(np.float32)
         draws = cholesky(prior.copy()) @ normals
         inverse = inverse_from_factor(cholesky(add_diagonal(prior, noise)))
-        return _SinglePrecisionInverse(inverse, self._regression), draws.astype(float)
+        return _SinglePrecisionInverse(inverse, self._regression(theta)), draws.astype(float)
 
 
 class _SinglePrecisionInverse:

@@ -8,6 +8,8 @@ and with d the distance between two sites in units of its range, the covariance
 
 A linear process is a regression with its coefficients integrated out. That of input j has the SD s / range_j.
 
+A pool is a run of coefficients, such as the effects of regions, whose common SD is a hyperparameter.
+
 References
 ----------
 Rasmussen and Williams (2006), Gaussian Processes for Machine Learning.
@@ -63,15 +65,17 @@ class Process:
 class Field:
     """A Gaussian prior over sites.
 
-    Its hyperparameters, ``theta``, are each process's SD and ranges in turn, then the nugget's SD.
+    Its hyperparameters, ``theta``, are each process's SD and ranges in turn, then each pool's SD, then the nugget's.
     """
 
     design: np.ndarray
     coef_mean: np.ndarray
     coef_sd: np.ndarray
+    """Zero in the pools. `coef_sds` has them all."""
     processes: tuple[Process, ...]
     nugget: bool
     hyperpriors: tuple[Prior, ...]
+    pools: tuple[slice, ...] = ()
 
     def __len__(self) -> int:
         return len(self.design)
@@ -84,7 +88,7 @@ class Field:
     @property
     def is_random(self) -> bool:
         """Whether there is more to the field than its regression."""
-        return bool(self.hyperpriors)
+        return bool(self.processes) or self.nugget
 
     @property
     def needs_gradients(self) -> bool:
@@ -118,6 +122,23 @@ class Field:
             end = start + 1 + process.ranges
             yield process, theta[start], theta[start + 1 : end]
             start = end
+
+    def unpack_pools(self, theta: Any) -> Iterator[tuple[slice, Any]]:
+        """Each pool's columns of the design, with its SD."""
+        start = sum(1 + process.ranges for process in self.processes)
+        for number, pool in enumerate(self.pools):
+            yield pool, theta[start + number]
+
+    def coef_sds(self, theta: np.ndarray) -> np.ndarray:
+        """The prior SD of every coefficient, pooled or not, for hyperparameters along the last axis."""
+        sds = np.tile(self.coef_sd, (*theta.shape[:-1], 1))
+        for pool, sd in self.unpack_pools(np.moveaxis(theta, -1, 0)):
+            sds[..., pool] = sd[..., None]
+        return sds
+
+    def pool_products(self) -> list[np.ndarray]:
+        """ZZ' for each pool's columns Z. Times the square of its SD, that is its part of the sites' covariance."""
+        return [self.design[:, pool] @ self.design[:, pool].T for pool in self.pools]
 
     def process_variance(self, theta: Any) -> Any:
         """The variance of all the processes together at a site; for a linear process, at the average gauge."""

@@ -91,6 +91,7 @@ class _Block:
         self._dtype = np.float32 if len(field) > DOUBLE_UP_TO else np.float64
         regression = field.design * field.coef_sd
         self._constant_part = add_diagonal(regression @ regression.T + shared, noise)
+        self._pool_products = field.pool_products()
         # With a single range, the distances do not depend on theta and are worked out once.
         self._distances = {
             number: distances(process.inputs, process.inputs).astype(self._dtype)
@@ -100,12 +101,14 @@ class _Block:
 
     def evidence_and_slopes(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
         """log N(r; 0, B) up to a constant, and its slopes by the log of each hyperparameter."""
-        parts: list[_Linear | _Stationary] = []
+        parts: list[_Linear | _Stationary | _Pool] = []
         for number, (process, sd, ranges) in enumerate(self._field.unpack(theta)):
             if process.linear:
                 parts.append(_Linear(process, sd, ranges, self._dtype))
             else:
                 parts.append(_Stationary(process, float(sd), ranges, self._distances.get(number), self._dtype))
+        for (_, sd), product in zip(self._field.unpack_pools(theta), self._pool_products, strict=True):
+            parts.append(_Pool(sd**2 * product))
         covariance = add_diagonal(self._constant_part + parts[0].kernel, self._field.noise_variance(theta))
         for part in parts[1:]:
             covariance += part.kernel
@@ -121,6 +124,17 @@ class _Block:
         if self._field.nugget:
             slopes.append(theta[-1:] ** 2 * sensitivity.trace())
         return -0.5 * float(weights @ self._residual + determinant), np.concatenate(slopes)
+
+
+class _Pool:
+    """K = sd² ZZ', for a pool's columns Z of the design."""
+
+    def __init__(self, kernel: np.ndarray) -> None:
+        self.kernel = kernel
+
+    def slopes(self, sensitivity: np.ndarray) -> np.ndarray:
+        """By log sd, K changes by 2K."""
+        return np.array([np.vdot(sensitivity, self.kernel)])
 
 
 class _Linear:

@@ -85,9 +85,9 @@ def draw_fields(
 
     # The coefficients take their part of the correction C w: β = β₀ + Var(β) X' w.
     coefs = []
-    for covariance, prior, weights in zip(covariances, priors, system.weights, strict=True):
+    for covariance, theta, prior, weights in zip(covariances, thetas, priors, system.weights, strict=True):
         field = covariance.field
-        coefs.append(prior.coefs + field.coef_sd[:, None] ** 2 * (field.design.T @ weights))
+        coefs.append(prior.coefs + field.coef_sds(theta)[..., None] ** 2 * (field.design.T @ weights))
     return Batch(
         values=_by_draw(system.values),
         gaussian=_by_draw(gaussian),
@@ -108,7 +108,7 @@ def _draw_prior(
     field = covariance.field
     solve, residuals = _prepare(covariance, thetas, noise, repeats, rng)
     normals = rng.standard_normal((len(thetas), field.coef_sd.size, repeats))
-    coefs = field.coef_mean[:, None] + field.coef_sd[:, None] * normals
+    coefs = field.coef_mean[:, None] + field.coef_sds(thetas)[..., None] * normals
     return _PriorDraws(values=field.design @ coefs + residuals, coefs=coefs, solve=solve)
 
 

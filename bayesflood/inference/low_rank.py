@@ -49,11 +49,12 @@ class _Block(NamedTuple):
     rows: np.ndarray
     to_knots: Kernel
     within: Kernel
-    regression: np.ndarray
-    """Its rows of R."""
+    design: np.ndarray
 
 
 class _BlockPrior(NamedTuple):
+    regression: np.ndarray
+    """Its rows of R."""
     loadings: np.ndarray
     """Its rows of F."""
     rest: np.ndarray
@@ -78,9 +79,8 @@ class LowRankCovariance:
         self._blocks = []
         for rows in neighbour_blocks(field.spaces[0], block):
             part = field.take(rows)
-            regression = part.design * part.coef_sd
             self._blocks.append(
-                _Block(rows, to_knots=Kernel(at_knots, part), within=Kernel(part, part), regression=regression)
+                _Block(rows, to_knots=Kernel(at_knots, part), within=Kernel(part, part), design=part.design)
             )
         self.shared_noise: list[np.ndarray | float] = [0.0] * len(self._blocks)
 
@@ -126,9 +126,12 @@ class LowRankCovariance:
 
     def _priors(self, theta: np.ndarray) -> list[_BlockPrior]:
         own_variance = self.field.noise_variance(theta)
+        sds = self.field.coef_sds(theta)
         if not self.field.processes:
-            sizes = [len(block.rows) for block in self._blocks]
-            return [_BlockPrior(loadings=np.zeros((size, 0)), rest=own_variance * np.eye(size)) for size in sizes]
+            return [
+                _BlockPrior(block.design * sds, np.zeros((len(block.rows), 0)), own_variance * np.eye(len(block.rows)))
+                for block in self._blocks
+            ]
         jitter = JITTER * self.field.process_variance(theta)
         knot_factor = cholesky(add_diagonal(self._among_knots(theta), jitter))
         whitener, _ = lapack.dtrtri(knot_factor, lower=True)  # L⁻¹
@@ -138,7 +141,7 @@ class LowRankCovariance:
             # to_knots @ whitener.T, in place, and without the zeros of the triangle.
             loadings = blas.dtrmm(1.0, whitener, to_knots, side=1, lower=True, trans_a=True, overwrite_b=True)
             rest = block.within(theta) - loadings @ loadings.T
-            priors.append(_BlockPrior(loadings, add_diagonal(rest, own_variance)))
+            priors.append(_BlockPrior(block.design * sds, loadings, add_diagonal(rest, own_variance)))
         return priors
 
     def _factor(self, priors: list[_BlockPrior], noise: np.ndarray) -> tuple[list[_BlockFactor], np.ndarray]:
@@ -148,7 +151,7 @@ class LowRankCovariance:
             rest = prior.rest
             rest += shared
             factor = cholesky(add_diagonal(rest, noise[block.rows]))
-            whitened = whiten(factor, np.hstack([block.regression, prior.loadings]))
+            whitened = whiten(factor, np.hstack([prior.regression, prior.loadings]))
             factors.append(_BlockFactor(block.rows, factor, whitened))
         stacked = np.vstack([block.whitened for block in factors])
         return factors, cholesky(add_diagonal(stacked.T @ stacked, 1.0))

@@ -14,7 +14,7 @@ from bayesflood.atsite.bayes import ModelAverage, SiteFit
 from bayesflood.errors import some
 from bayesflood.hierarchical import RegionalFit
 from bayesflood.hierarchical.descriptors import in_words
-from bayesflood.hierarchical.parts import ClassTerm, Terms
+from bayesflood.hierarchical.parts import ClassTerm, GroupTerm, SplineTerm, Terms
 from bayesflood.report._blocks import Block, Items, Table
 from bayesflood.report._case import Case
 
@@ -102,12 +102,21 @@ def _regional_assumptions(fit: RegionalFit) -> Iterator[str]:
 def _regression_in_words(terms: Terms) -> Iterator[str]:
     if not terms.members:
         yield "has one regional mean"
-    slopes = [term.name for term in terms.members if not isinstance(term, ClassTerm)]
+    slopes = [term.name for term in terms.members if not isinstance(term, ClassTerm | SplineTerm)]
     if slopes:
         yield f"is linear in {', '.join(slopes)}"
+    for spline in terms.splines:
+        knots = ", ".join(f"{knot:.4g}" for knot in spline.curve.knots)
+        yield f"follows a spline in {spline.argument}, with knots at {knots}, and goes on straight beyond them"
     for term in terms.with_classes:
         effect = f"its own slope in {term.slope}" if term.slope else "its own level"
-        yield f"has {effect} for each class of {term.column} ({some(term.labels, 20)})"
+        if isinstance(term, GroupTerm):
+            yield (
+                f"has {effect} for each {term.column} ({some(term.labels, 20)}), partially pooled, and a new draw for "
+                f"any other {term.column}"
+            )
+        else:
+            yield f"has {effect} for each class of {term.column} ({some(term.labels, 20)})"
 
 
 def _priors_table(fit: RegionalFit) -> Table:

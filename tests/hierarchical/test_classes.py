@@ -67,7 +67,7 @@ def test_the_middle_class_has_double_the_floods(by_soil):
     np.testing.assert_allclose(effects.mean(["chain", "draw"]), np.log(2) * np.array([-1, 2, -1]) / 3, atol=0.1)
     first, second, third = q100(by_soil, targets(soil=[1, 2, 3]))
     assert [second / first, second / third] == pytest.approx([2, 2], rel=0.2)
-    assert by_soil.layout.descriptors.names == ("log(area)", "log(rain)")
+    assert by_soil.layout.space.names == ("log(area)", "log(rain)")
 
 
 def test_each_class_gets_its_own_slope():
@@ -286,24 +286,6 @@ def test_no_other_method_takes_classes_for_a_slope(term, column):
     for call in calls:
         with pytest.raises((DataError, ModelError), match="column of 0 and 1 for each class"):
             call()
-
-
-@pytest.mark.parametrize(
-    ("term", "advice"),
-    [
-        ("(1 | rock)", "C(rock)"),
-        ("(1|`soil type`)", "C(`soil type`)"),
-        ("(1 + log(rain) | rock)", "log(rain) * C(rock)"),
-        ("bs(rain, df=4)", "rain + I(rain**2)"),
-        ("cr(log(`mean rain`), df=3)", "log(`mean rain`) + I(log(`mean rain`)**2)"),
-        ("poly(rain / 1000, 2)", "I(rain / 1000) + I((rain / 1000)**2)"),
-    ],
-)
-def test_the_advice_on_groups_and_splines_works(term, advice):
-    with pytest.raises(ModelError, match=re.escape(f"Write {advice} in its place")):
-        bf.RegionalModel(location=f"log(area) + {term}")
-    network = network_with(**{"rock": ROCK, "soil type": CODE, "mean rain": PLAIN.sites["rain"]})
-    assert len(layout_of(f"log(area) + {advice}", network, descriptor_gp=True).terms["location"].names) >= 3
 
 
 @pytest.mark.parametrize("text", ["C(__import__('os').getcwd())", "C(soil, Sum)", "log(C(soil))", "factor(soil)"])
