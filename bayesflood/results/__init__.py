@@ -2,8 +2,9 @@
 
 Read `posterior` first, for the few members that a new result must supply, and `_answers` for the calls that follow.
 `arguments` checks what those calls are given, `curves` does their arithmetic on arrays, and `tables` labels it.
-`_prediction` is the simplest whole example. `call` records how one posterior came from another, `trend` is what one
-that changes over time adds, `reach` says which return periods are too long, and `storage` writes and reads the files.
+`_prediction` is the simplest whole example. `call` records how one posterior came from another, `trend` and `in_years`
+are what one that changes over time adds, `reach` says which return periods are too long, and `storage`
+writes and reads the files.
 """
 
 from bayesflood.results._prediction import Prediction

@@ -19,15 +19,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayesflood.errors import BayesfloodWarning, ModelError, named_sites, some, unknown
+from bayesflood.errors import BayesfloodWarning, ModelError, emit, named_sites, some, unknown
 from bayesflood.internal import internal
 from bayesflood.results._answers import Answers, Index
 from bayesflood.results.call import Call
 from bayesflood.results.curves import Curves
-from bayesflood.results.trend import Trend
+from bayesflood.results.trend import Trend, years_table
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from bayesflood.data import Record
 
 __all__ = ["FloodPosterior", "Index", "Lineage"]
@@ -108,6 +111,60 @@ class FloodPosterior(Answers):
         if not wanted:
             raise ModelError("No site was selected. Name at least one.")
         return _Selection(self, np.array([position[site] for site in wanted]))
+
+    def at(self, **covariates: ArrayLike) -> FloodPosterior:
+        """The posterior in a named year, as in ``at(year=2050)``, with a value for every covariate.
+
+        Sequences, as in ``at(year=range(2030, 2080))``, stand for a design life. The result is then the steady curve
+        with the same risk over that life, F = (F_1 F_2 ... F_n)^(1/n), whose T-year flood is the design life level.
+        A model with no trend is the same in every year.
+
+        Parameters
+        ----------
+        **covariates
+            A number for each, or a sequence with one for each year of the life.
+
+        Returns
+        -------
+        FloodPosterior
+            It answers ``table``, ``return_levels`` and the other calls of a fit.
+
+        References
+        ----------
+        Rootzén and Katz (2013), Design life level: quantifying risk in a changing climate.
+        """
+        trend = self.trend()
+        if trend is None:
+            if any(call.name == "at" for call in self.lineage()[1]):
+                raise ModelError(
+                    "This posterior is already that of named years. Call at() on the one that it came from."
+                )
+            years_table(covariates, ())
+            return self
+        in_years = trend.at(covariates, ())
+        emit(in_years.warnings[len(self.warnings) :])
+        return in_years
+
+    def risk(self, flow: ArrayLike, **covariates: ArrayLike) -> xr.DataArray:
+        """Draws of the chance that ``flow`` is exceeded in a life such as ``year=range(2030, 2080)``.
+
+        That chance is 1 - F_1(flow) F_2(flow) ... F_n(flow), with one distribution function for each year.
+
+        Parameters
+        ----------
+        flow
+            The design flood.
+        **covariates
+            As for `at`.
+
+        Returns
+        -------
+        DataArray
+            One risk for each draw. Their mean is the predictive risk.
+        """
+        in_years = self.at(**covariates)
+        life = max(np.size(values) for values in covariates.values())
+        return in_years.exceedance_probability(flow, years=life).rename("risk")
 
     def one_site(self, site: str | None) -> FloodPosterior:
         """The posterior at the one site that a user chose. None is an error unless there is only one."""

@@ -15,12 +15,11 @@ import pandas as pd
 from bayesflood.atsite.bayes._specification import Specification
 from bayesflood.atsite.low_outliers import censored_floods
 from bayesflood.data import Record
-from bayesflood.data.checks import Table
-from bayesflood.data.classes import refuse_classes
+from bayesflood.data.covariates import by_year, in_years
 from bayesflood.data.formula import parse
 from bayesflood.distributions.censoring import stand_in
 from bayesflood.distributions.family import get_family
-from bayesflood.errors import DataError, DataWarning, some, unknown
+from bayesflood.errors import DataError, DataWarning, unknown
 from bayesflood.priors import Regional
 
 UNLABELLED = -1
@@ -147,15 +146,7 @@ class Evidence:
         """The table that holds covariates and labels, indexed by year: the given one, or else the maxima."""
         if covariates is None:
             return self.record.maxima.dropna(subset="year").set_index("year")
-        if isinstance(covariates, pd.DataFrame) and covariates.index.name == "year":
-            covariates = covariates.reset_index(drop="year" in covariates)
-        table = Table(covariates, "covariates")
-        table.require(["year"])
-        years = table.years("year")
-        table.refuse(
-            years.duplicated() | years.isna(), lambda _: "the year is blank or repeated", "Keep one row a year."
-        )
-        return table.frame.set_index("year")
+        return by_year(covariates)
 
     def _aligned(self, table: pd.DataFrame, columns: tuple[str, ...]) -> pd.DataFrame:
         """These columns of the table as numbers, beside each of ``floods``."""
@@ -165,20 +156,7 @@ class Evidence:
                 f"A trend or covariate needs the year of every flood, and site {self.record.site} has undated floods "
                 "or exceedances. Date them, or fit a stationary model."
             )
-        aligned = pd.DataFrame(index=self.floods.index)
-        for name in columns:
-            if name != "year" and name not in table:
-                raise DataError(unknown("covariate", name, ["year", *table.columns]) + " Pass a table as covariates=.")
-            if name != "year":
-                refuse_classes(table[name], name)
-            aligned[name] = years if name == "year" else pd.to_numeric(years.map(table[name]), errors="coerce")
-            lacking = ~np.isfinite(aligned[name].astype(float))
-            if lacking.any():
-                raise DataError(
-                    f"{name} is missing, or not a number, in {some(years[lacking].astype(int))}. Give it as "
-                    "covariates= for every year of evidence, those under a perception threshold included."
-                )
-        return aligned
+        return in_years(table, years, columns)
 
     def _populations(self, table: pd.DataFrame) -> np.ndarray:
         """For each of ``floods``: 0, 1 or `UNLABELLED`."""

@@ -1,21 +1,20 @@
 """What a site fit and an average of site fits share: one record, and curves that may change from year to year.
 
-`SitePosterior` adds `at` and `risk` to the calls that every flood posterior answers. The functions at the end label
-a record's observations for ArviZ.
+The functions at the end label a record's observations for ArviZ.
 """
 
 from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflood.atsite.bayes._curves import extrapolation, years_table
+from bayesflood.atsite.bayes._curves import extrapolation
 from bayesflood.atsite.bayes._evidence import Evidence
 from bayesflood.atsite.bayes._specification import Specification
 from bayesflood.data import Record
@@ -26,11 +25,9 @@ from bayesflood.priors import Regional
 from bayesflood.results import FloodPosterior
 from bayesflood.results.call import Call
 from bayesflood.results.curves import Curves
-from bayesflood.results.posterior import Index, Lineage
-from bayesflood.results.trend import Trend
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+from bayesflood.results.in_years import InYears
+from bayesflood.results.posterior import Index
+from bayesflood.results.trend import Trend, years_table
 
 # Roughly the standard errors, from one flood, of the log spread and of the shape's link in its own unit.
 _LOG_SPREAD_ERROR = 0.9
@@ -106,86 +103,21 @@ class SitePosterior(FloodPosterior):
         """Those of the model, at the record's mean terms."""
         return self.parameters_in(None)
 
-    def at(self, **covariates: ArrayLike) -> FloodPosterior:
-        """The posterior in a named year, as in ``at(year=2050)``, with a value for every covariate.
-
-        Sequences, as in ``at(year=range(2030, 2080))``, stand for a design life. The result is then the steady curve
-        with the same risk over that life, F = (F_1 F_2 ... F_n)^(1/n), whose T-year flood is the design life level.
-
-        Parameters
-        ----------
-        **covariates
-            A number for each, or a sequence with one for each year of the life.
-
-        Returns
-        -------
-        FloodPosterior
-            It answers ``table``, ``return_levels`` and the other calls of a fit.
-
-        References
-        ----------
-        Rootzén and Katz (2013), Design life level: quantifying risk in a changing climate.
-        """
-        in_years = self._at_quietly(covariates, ())
-        emit(in_years.warnings[len(self.warnings) :])
-        return in_years
-
     def _at_quietly(self, covariates: Mapping[str, Any], notes: Sequence[BayesfloodWarning]) -> FloodPosterior:
         years = years_table(dict(covariates), self.covariate_names)
         beyond = distinct_warnings(extrapolation(evidence, years) for evidence in self._evidences)
-        return _InYears(
-            _fit=self,
-            _years=years,
-            _fixed=self.curves_in(years),
+        return InYears(
+            _whole=self,
+            _curves=partial(_at_the_one_site, self.curves_in(years)),
+            _parameters=partial(_at_the_one_site, self.parameters_in(years)),
             _call=Call("at", (), dict(covariates)),
             unit=self.unit,
             warnings=(*self.warnings, *notes, *beyond),
         )
 
-    def risk(self, flow: ArrayLike, **covariates: ArrayLike) -> xr.DataArray:
-        """Draws of the chance that ``flow`` is exceeded in a life such as ``year=range(2030, 2080)``.
 
-        That chance is 1 - F_1(flow) F_2(flow) ... F_n(flow), with one distribution function for each year.
-
-        Parameters
-        ----------
-        flow
-            The design flood.
-        **covariates
-            As for `at`.
-
-        Returns
-        -------
-        DataArray
-            One risk for each draw. Their mean is the predictive risk.
-        """
-        life = len(years_table(covariates, self.covariate_names))
-        return self.at(**covariates).exceedance_probability(flow, years=life).rename("risk")
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _InYears(FloodPosterior):
-    """What `SitePosterior.at` returns."""
-
-    _fit: SitePosterior
-    _years: pd.DataFrame
-    _fixed: Curves
-    _call: Call
-    unit: str | None
-    warnings: tuple[BayesfloodWarning, ...]
-
-    def lineage(self) -> Lineage:
-        return self._fit, (self._call,)
-
-    @property
-    def sites(self) -> list[str]:
-        return self._fit.sites
-
-    def parameter_draws(self, sites: Index) -> dict[str, np.ndarray]:
-        return self._fit.parameters_in(self._years)
-
-    def curves(self, sites: Index) -> Curves:
-        return self._fixed
+def _at_the_one_site(value: Any, sites: Index) -> Any:
+    return value
 
 
 def _years_in_prior(model: Specification) -> float:
