@@ -10,6 +10,7 @@ import numpy as np
 from bayesflood.errors import DataError, ModelError, unknown
 from bayesflood.inference.tasks import checked_count
 from bayesflood.priors import Fixed, Prior
+from bayesflood.priors.foreign import as_prior
 
 _SUMMARIES = ("learned", "scaled")
 _ADJUSTMENTS = ("heteroscedastic", "linear", None)
@@ -25,10 +26,9 @@ def free_names(priors: Mapping[str, Prior]) -> list[str]:
 
 def checked_priors(priors: Any) -> dict[str, Prior]:
     """A copy of the priors, which must leave something to estimate."""
-    are_priors = isinstance(priors, Mapping) and all(isinstance(prior, Prior) for prior in priors.values())
-    if not are_priors or not free_names(priors):
-        raise ModelError("priors must map names to priors from bf.priors, of which one at least is not Fixed.")
-    return dict(priors)
+    if not isinstance(priors, Mapping) or not free_names(priors):
+        raise ModelError("priors must map names to priors, of which one at least is not Fixed.")
+    return {name: as_prior(name, prior) for name, prior in priors.items()}
 
 
 def checked_observed(observed: Any) -> np.ndarray:

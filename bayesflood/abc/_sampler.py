@@ -62,7 +62,7 @@ def sample(
     observed
         The same summaries, of the data.
     priors
-        Independent priors from ``bf.priors``, by name.
+        Independent priors by name, from ``bf.priors``, SciPy, PreliZ or pymc-extras.
     engine
         ``"rejection"`` simulates from the prior. ``"sequential"`` draws each of ten generations near what the earlier
         ones accepted, and pools them all with importance weights.

@@ -22,7 +22,7 @@ from bayesflood.internal import internal
 from bayesflood.priors.numbers import Numbers
 
 
-@internal("declare", "from_normal_score", "support")
+@internal("declare", "from_normal_score", "in_words", "support")
 @dataclass(frozen=True)
 class Prior(Numbers):
     """Base of the priors of single parameters."""
@@ -34,6 +34,11 @@ class Prior(Numbers):
     def support(self) -> tuple[float, float]:
         """The lowest and highest values. Most of these priors are for positive numbers."""
         return 0.0, math.inf
+
+    def in_words(self) -> str:
+        """The name and the parameters, to three digits, for a report."""
+        numbers = ", ".join(f"{name} {value:.3g}" for name, value in asdict(self).items())
+        return f"{type(self).__name__}({numbers})"
 
     def declare(self, name: str, **options: Any) -> Any:
         """Add the variable to the current PyMC model."""

@@ -6,7 +6,6 @@ It puts a regional model, a site model or an average of site models into words, 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict
 
 import pandas as pd
 
@@ -124,7 +123,6 @@ def _priors_table(fit: RegionalFit) -> Table:
     set_by_analyst = {name.replace(" ", "") for name in fit.model.priors}
     rows = []
     for name, prior in fit.priors.items():
-        numbers = ", ".join(f"{key} {value:.3g}" for key, value in asdict(prior).items())
         source = "the analyst" if name.replace(" ", "") in set_by_analyst else "default"
-        rows.append((name, f"{type(prior).__name__}({numbers})", source))
+        rows.append((name, prior.in_words(), source))
     return Table(pd.DataFrame(rows, columns=["Parameter", "Prior", "Set by"]), words=["Prior", "Set by"])
