@@ -160,7 +160,6 @@ class Converted(Prior):
     def _written(self, style: str) -> str:
         shape_names = self._scipy.shapes.split(", ") if self._scipy.shapes else []
         numbers = [*zip(shape_names, self.shapes, strict=False), ("loc", self.loc), ("scale", self.scale)]
-        numbers += [
-            (name, bound) for name, bound in (("lower", self.lower), ("upper", self.upper)) if bound is not None
-        ]
-        return f"{self.name}({', '.join(f'{name}={style.format(number)}' for name, number in numbers)})"
+        numbers += [("lower", self.lower), ("upper", self.upper)]
+        arguments = [f"{name}={style.format(number)}" for name, number in numbers if number is not None]
+        return f"{self.name}({', '.join(arguments)})"

@@ -186,7 +186,7 @@ def _by_pymc_name(kind: str, parameters: Mapping[str, Any]) -> Converted:
     except (TypeError, ValueError, ArithmeticError):
         written = ", ".join(f"{name}={value:g}" for name, value in numbers.items())
         raise ModelError(
-            f"{kind}({written}) is no distribution. Give one whole, valid set of its parameters: {_parameters_of(kind)}."
+            f"{kind}({written}) is no distribution. Give a whole, valid set of its parameters: {_parameters_of(kind)}."
         ) from None
 
 

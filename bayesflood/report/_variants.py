@@ -97,7 +97,8 @@ def _other_site_families(fit: SiteFit) -> Iterator[_Refit]:
     caveat = "" if len(portable) == len(model.listed_priors) else ", without the prior that is tied to the family"
     for family in _SITE_FAMILIES:
         if family != model.family:
-            yield _Refit("Family", family + caveat, replace(model, family=family, prior=portable or "default"), fit)
+            other = replace(model, family=family, prior=portable or "default", priors={})
+            yield _Refit("Family", family + caveat, other, fit)
 
 
 def _other_site_priors(fit: SiteFit) -> Iterator[_Refit]:
@@ -112,7 +113,7 @@ def _other_site_priors(fit: SiteFit) -> Iterator[_Refit]:
     caveat = ", without the regional one" if has_regional_prior else ""
     for name, label in labels.items():
         if model.listed_priors != (name,):
-            yield _Refit("Prior", label + caveat, replace(model, prior=name), fit)
+            yield _Refit("Prior", label + caveat, replace(model, prior=name, priors={}), fit)
 
 
 def _regional_refits(fit: RegionalFit) -> Iterator[_Refit]:

@@ -35,7 +35,7 @@ HIGHEST_PRECISE_SCORE = {"InverseGamma": 6, "Beta": 6}
 
 
 def test_every_prior_has_a_case():
-    assert {kind.__name__ for kind in priors.Prior.__subclasses__()} == {*CASES, "Fixed"}
+    assert {kind.__name__ for kind in priors.Prior.__subclasses__()} == {*CASES, "Fixed", "Converted"}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -6,11 +6,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
+from bayesflood.atsite.bayes._bounded import within
 from bayesflood.atsite.bayes._evidence import Evidence, Rows
 from bayesflood.atsite.bayes._likelihood import IMPOSSIBLE, Likelihood, Values, parameters_at
 from bayesflood.atsite.bayes._prior import SitePrior
@@ -28,7 +30,7 @@ class Density:
 
     With one population, low and high narrow to just the shapes under which every flood is possible, given the other
     variables. A sampler therefore meets no wall. ``rows`` replaces the evidence's own, to leave a year out, and
-    ``shape_bounds`` the prior's own.
+    ``shape_bounds`` the prior's own. Where another variable's prior has bounds, `within` keeps it between them.
 
     Attributes
     ----------
@@ -62,7 +64,8 @@ class Density:
             first, gap = free["sigma"]
             free["sigma"] = [first, first + ops.softplus(gap)]
             log_jacobian = -ops.softplus(-gap)
-        values = self._all_but_shape(free, ops)
+        values, log_bends = self._all_but_shape(free, ops)
+        log_jacobian = log_jacobian + log_bends
         if self.prior.shape_bounds is None:
             return values, log_jacobian
 
@@ -73,26 +76,38 @@ class Density:
         log_slopes = [ops.log(high - low) - ops.softplus(u) - ops.softplus(-u) for u in free[name]]
         return values, log_jacobian + sum(log_slopes)
 
-    def _all_but_shape(self, free: Values, ops: Ops) -> dict[str, Sequence[Tensor]]:
+    def _all_but_shape(self, free: Values, ops: Ops) -> tuple[dict[str, Sequence[Tensor]], Tensor]:
+        """Those variables, and the log Jacobian of the bends that keep them within their priors' bounds."""
         prior = self.prior
-        locations = [prior.centre + prior.unit * u for u in free["mu"]]
+        log_slopes = []
+
+        def bounded(name: str, u: Tensor, centre: float, unit: float, origin: float = 0.0) -> Tensor:
+            low, high = prior.bounds_of(name)
+            value, log_slope = within(u, centre, unit, (low - origin, high - origin), ops)
+            log_slopes.append(log_slope)
+            return value
+
+        locations = [bounded("mu", u, prior.centre, prior.unit) for u in free["mu"]]
         if self.family.starts_at_zero:
             locations = [ops.exp(location) for location in locations]
+        spread = self.evidence.spread
+        log_ratios = [bounded("sigma", u, 0.0, 1.0, origin=math.log(spread)) for u in free["sigma"]]
         values: dict[str, Sequence[Tensor]] = {
             "mu": locations,
-            "sigma": [self.evidence.spread * ops.exp(u) for u in free["sigma"]],
+            "sigma": [spread * ops.exp(log_ratio) for log_ratio in log_ratios],
         }
-        for name, sds in prior.coef_sds.items():
-            if name in free:
-                values[name] = [_COEF_UNIT * sd * u for sd, u in zip(sds, free[name], strict=True)]
+        for variable, sds in prior.coef_sds.items():
+            if variable in free:
+                each = zip(prior.coef_names(variable), free[variable], sds, strict=True)
+                values[variable] = [bounded(name, u, 0.0, _COEF_UNIT * sd) for name, u, sd in each]
         error = self.evidence.model.shared_error
         if error is not None:
             values["error_factor"] = [ops.exp(error.log_sd * free["error_factor"][0])]
-        return values
+        return values, sum(log_slopes)
 
     def _possible_shapes(self, values: Values, ops: Ops) -> tuple[Tensor, Tensor]:
         """The prior's bounds, narrowed until 1 + slope × shape × z > 0 at every standard value z that occurred."""
-        low, high = self.prior.shape_bounds
+        low, high = self.prior.bounds_of(self.family.parameters[2])
         if self.evidence.model.populations:
             return low, high
         slope = self.family.form.edge_slope
@@ -100,7 +115,11 @@ class Density:
         downward, upward = self.likelihood.support_needs(with_any_shape)
         depth = (-downward).max(axis=-1, keepdims=not ops.symbolic)
         height = upward.max(axis=-1, keepdims=not ops.symbolic)
-        return -1 / ops.maximum(-1 / low, slope * height), 1 / ops.maximum(1 / high, slope * depth)
+        # The family's own bounds lie on either side of zero, as a user's need not.
+        least, most = self.prior.shape_bounds
+        lowest_possible = -1 / ops.maximum(-1 / least, slope * height)
+        highest_possible = 1 / ops.maximum(1 / most, slope * depth)
+        return ops.maximum(low, lowest_possible), ops.minimum(high, highest_possible)
 
     def at(self, coordinates: Sequence[Tensor]) -> Tensor:
         """The log density, for coordinates that are scalars of a graph, or columns (point, 1) of an array."""

@@ -19,6 +19,9 @@ from bayesflood.atsite.bayes._likelihood import Values
 from bayesflood.atsite.bayes._prior import MARTINS_STEDINGER_BETA, SitePrior
 from bayesflood.atsite.bayes._specification import TERM_DIMS
 from bayesflood.distributions.ops import Tensor
+from bayesflood.priors import Normal
+from bayesflood.priors.foreign import general_form
+from bayesflood.priors.vectors import declare_together
 
 
 def build(density: Density) -> pm.Model:
@@ -54,7 +57,7 @@ def _declare_priors(prior: SitePrior, evidence: Evidence) -> Values:
         values[name] = [variable[0], variable[1]] if populations else [variable]
     for name, sds in prior.coef_sds.items():
         if sds.size:
-            coefs = pm.Normal(name, 0, sds, dims=TERM_DIMS[name])
+            coefs = _declare_coefs(prior, name, sds)
             values[name] = [coefs[i] for i in range(sds.size)]
     error = evidence.model.shared_error
     if error is not None:
@@ -67,18 +70,36 @@ def _declare_priors(prior: SitePrior, evidence: Evidence) -> Values:
     return values
 
 
+def _declare_coefs(prior: SitePrior, variable: str, sds: np.ndarray) -> Tensor:
+    names = prior.coef_names(variable)
+    priors = {name: prior.named.get(name, Normal(0, sd)) for name, sd in zip(names, sds, strict=True)}
+    return declare_together(variable, priors, dims=TERM_DIMS[variable])
+
+
 def _declare_location_and_scale(prior: SitePrior, evidence: Evidence, dims: str | None) -> tuple[Tensor, Tensor]:
     positive_location = prior.family.starts_at_zero
-    if prior.flat:
-        flat = pm.HalfFlat if positive_location else pm.Flat
-        mu = flat("mu", initval=evidence.centre)
-        # A wide start puts every flood inside the support.
-        sigma = pm.HalfFlat("sigma", initval=3 * evidence.spread)
-        pm.Potential("flat_in_logs", -pm.math.log(sigma * mu if positive_location else sigma))
+    flat_in_logs = []
+    if "mu" in prior.named:
+        mu = prior.named["mu"].declare("mu", dims=dims)
+    elif prior.flat and positive_location:
+        mu = pm.HalfFlat("mu", initval=evidence.centre)
+        flat_in_logs.append(mu)
+    elif prior.flat:
+        mu = pm.Flat("mu", initval=evidence.centre)
     else:
         normal = pm.LogNormal if positive_location else pm.Normal
         mu = normal("mu", prior.centre, prior.location_sd, dims=dims)
+
+    if "sigma" in prior.named:
+        sigma = prior.named["sigma"].declare("sigma", dims=dims)
+    elif prior.flat:
+        # A wide start puts every flood inside the support.
+        sigma = pm.HalfFlat("sigma", initval=3 * evidence.spread)
+        flat_in_logs.append(sigma)
+    else:
         sigma = pm.LogNormal("sigma", math.log(evidence.spread), prior.log_scale_sd, dims=dims)
+    if flat_in_logs:
+        pm.Potential("flat_in_logs", -sum(pm.math.log(variable) for variable in flat_in_logs))
     return mu, sigma
 
 
@@ -87,6 +108,8 @@ def _declare_shape(prior: SitePrior, name: str, dims: str | None) -> Tensor:
     if prior.martins_stedinger:
         shifted = pm.Beta("xi_plus_half", *MARTINS_STEDINGER_BETA, dims=dims)
         return pm.Deterministic(name, shifted - 0.5, dims=dims)
+    if name in prior.named:
+        return general_form(prior.named[name]).cut(low, high).declare(name, dims=dims)
     if prior.shape is None:
         return pm.Uniform(name, low, high, initval=0.0, dims=dims)
     return pm.TruncatedNormal(name, prior.shape.mean, prior.shape.sd, lower=low, upper=high, dims=dims)

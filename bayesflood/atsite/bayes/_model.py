@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 
 @internal("covariate_names", "listed_priors", "shared_error", "own_error", "called_flat")
+@internal("named_priors", "parameter_names")
 @internal("fit_from_saved", "from_json", "to_json")
 class SiteModel(Specification):
     """A Bayesian model of the floods at one site.
@@ -42,9 +43,7 @@ class SiteModel(Specification):
     family
         gev, lp3, gumbel, lognormal, gamma, pearson3 or glo.
     prior
-        ``"default"``, ``"flat"``, ``"martins_stedinger"``; `RegionalSkew`, `Shape` or `Quantile` from
-        ``bf.priors``; what ``RegionalFit.site_prior`` returns; or a list of these. Under ``"flat"`` xi may
-        pass 1, and there is a warning wherever one of the shape's remaining bounds cuts the posterior.
+        The same as ``priors``, under its first name. If both are given, both apply.
     location, scale
         Formulas on ``year`` and covariates. The location is linear in its terms, and the scale log-linear.
     low_outliers
@@ -54,6 +53,12 @@ class SiteModel(Specification):
     populations
         Two names, such as ``("snowmelt", "rain")``: the maximum is the larger of two independent floods. A column
         ``population`` may give the cause of any flood. With no labels, the second is the one with the larger scale.
+    priors
+        A mapping from ``mu``, ``sigma``, ``xi``, ``skew`` or ``location_coef[year]`` to a distribution of
+        ``bf.priors``, SciPy, PreliZ or pymc-extras; one such distribution alone, which is the shape's;
+        ``"default"``, ``"flat"`` or ``"martins_stedinger"``; `RegionalSkew`, `Shape` or `Quantile` from
+        ``bf.priors``; what ``RegionalFit.site_prior`` returns; or a list of these. Under ``"flat"`` xi may
+        pass 1, and there is a warning wherever one of the shape's remaining bounds cuts the posterior.
 
     References
     ----------
@@ -64,8 +69,11 @@ class SiteModel(Specification):
     Examples
     --------
     >>> from bayesflood.priors import RegionalSkew
-    >>> SiteModel("lp3", prior=RegionalSkew(-0.1, 0.4))
-    SiteModel('lp3', prior=RegionalSkew(mean=-0.1, sd=0.4))
+    >>> SiteModel("lp3", priors=RegionalSkew(-0.1, 0.4))
+    SiteModel('lp3', priors=RegionalSkew(mean=-0.1, sd=0.4))
+    >>> from scipy import stats
+    >>> SiteModel("gev", priors={"xi": stats.norm(0.1, 0.05)})
+    SiteModel('gev', priors={'xi': Normal(mu=0.1, sigma=0.05)})
     """
 
     def fit(

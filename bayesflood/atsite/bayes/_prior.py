@@ -7,6 +7,7 @@ attributes here, and a test holds the two to each other.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from bayesflood.distributions.family import get_family
 from bayesflood.distributions.links import link_for
 from bayesflood.distributions.ops import Ops, Tensor, ops_for
 from bayesflood.errors import DataError, ModelError
-from bayesflood.priors import Quantile, Regional, Shape
+from bayesflood.priors import Normal, Quantile, Regional, Shape
+from bayesflood.priors.foreign import general_form
 
 MARTINS_STEDINGER_BETA = (9, 6)
 """The two parameters of the beta prior on xi + 0.5."""
@@ -32,7 +34,7 @@ class SitePrior:
         location coefficient ~ Normal(0, 2 s / SD of its term)               scale coefficient ~ Normal(0, 0.5 / SD)
 
     A family that starts at zero has log mu in place of mu, with log c and s / c. ``shape_bounds`` replaces the bounds
-    that would be chosen, for draws that were made under others.
+    that would be chosen, for draws that were made under others. A prior given by name replaces that variable's.
 
     Attributes
     ----------
@@ -42,6 +44,8 @@ class SitePrior:
         Whether the location and the log scale have no prior of their own.
     shape, shape_bounds
         The shape's normal prior, if it has one, and its bounds, if there is a shape.
+    named
+        The priors that were given by name, but for a normal one on the shape, which is ``shape``.
     ordered
         Whether the second population must have the larger scale, because no label tells the two apart.
 
@@ -60,7 +64,12 @@ class SitePrior:
         self.quantiles = [prior for prior in given if isinstance(prior, Quantile)]
         self.martins_stedinger = "martins_stedinger" in given
         self.flat = "flat" in given or self.regional is not None
+        self._parameter_names = model.parameter_names
+        self.named = model.named_priors
         self.shape = self._choose_shape()
+        if self.shape is not None:
+            self.named.pop(self.family.parameters[2], None)
+        self._densities = {name: general_form(prior) for name, prior in self.named.items()}
         self.shape_bounds: Any = shape_bounds or self._choose_shape_bounds()
         self._check()
 
@@ -84,7 +93,10 @@ class SitePrior:
             if isinstance(prior, Shape):
                 return prior
         usual = self.family.site_shape
-        if usual is None or self.flat or self.martins_stedinger:
+        named = None if usual is None else self.named.get(self.family.parameters[2])
+        if isinstance(named, Normal):
+            return Shape(named.mu, named.sigma)
+        if usual is None or named is not None or self.flat or self.martins_stedinger:
             return None
         return Shape(usual.mean, usual.sd)
 
@@ -133,6 +145,34 @@ class SitePrior:
             )
         if self.shape is not None and not self.shape_bounds[0] < self.shape.mean < self.shape_bounds[1]:
             raise ModelError(f"The mean of {self.shape} lies outside the shape's bounds, {self.shape_bounds}.")
+        for name in self.named.keys() & self.family.parameters[2:]:
+            if not self.shape_bounds[0] < self.named[name].from_normal_score(0.0) < self.shape_bounds[1]:
+                raise ModelError(
+                    f"The median of {self.named[name]} lies outside the bounds of {name}, {self.shape_bounds}."
+                )
+
+    def is_on_logs(self, name: str) -> bool:
+        """Whether the samplers, and `log_density`, work with this variable's log."""
+        return name == "sigma" or (name == "mu" and self.family.starts_at_zero)
+
+    def bounds_of(self, name: str) -> tuple[float, float]:
+        """The least and the greatest value that the prior allows a variable, or its log if it `is_on_logs`."""
+        low, high = self.named[name].support() if name in self.named else (-math.inf, math.inf)
+        if name in self.family.parameters[2:]:
+            return max(low, self.shape_bounds[0]), min(high, self.shape_bounds[1])
+        if self.is_on_logs(name):
+            return math.log(low) if low > 0 else -math.inf, math.log(high)
+        return low, high
+
+    def coef_names(self, variable: str) -> list[str]:
+        """Those of ``location_coef`` or ``scale_coef``, as ``priors=`` takes them."""
+        return [name for name in self._parameter_names if name.startswith(f"{variable}[")]
+
+    def scalars(self, values: Values) -> Iterator[tuple[str, Tensor]]:
+        """Each scalar variable with its name, which the two populations share."""
+        for variable, entries in values.items():
+            names = self.coef_names(variable) or [variable] * len(entries)
+            yield from zip(names, entries, strict=True)
 
     @property
     def coords(self) -> dict[str, tuple[str, ...]]:
@@ -153,23 +193,29 @@ class SitePrior:
             a, b = MARTINS_STEDINGER_BETA
             for xi in values["xi"]:
                 total = total + (a - 1) * ops.log(0.5 + xi) + (b - 1) * ops.log(0.5 - xi)
+        for name, value in self.scalars(values):
+            if name in self.named:
+                log_jacobian = ops.log(value) if self.is_on_logs(name) else 0.0
+                total = total + self._densities[name].log_density(value) + log_jacobian
         return total - 0.5 * sum(score**2 for score in self._normal_scores(values, ops))
 
     def _normal_scores(self, values: Values, ops: Ops) -> list[Tensor]:
         """(value - mean) / SD, for everything that has a normal prior."""
         scores = []
-        if not self.flat:
+        if not self.flat and "mu" not in self.named:
             for mu in values["mu"]:
                 location = ops.log(mu) if self.family.starts_at_zero else mu
                 scores.append((location - self.centre) / self.location_sd)
+        if not self.flat and "sigma" not in self.named:
             for sigma in values["sigma"]:
                 scores.append(ops.log(sigma / self._evidence.spread) / self.log_scale_sd)
         if self.shape is not None:
             for shape in values[self.family.parameters[2]]:
                 scores.append((shape - self.shape.mean) / self.shape.sd)
-        for name, sds in self.coef_sds.items():
-            for coef, sd in zip(values.get(name, ()), sds, strict=True):
-                scores.append(coef / sd)
+        for variable, sds in self.coef_sds.items():
+            for name, coef, sd in zip(self.coef_names(variable), values.get(variable, ()), sds, strict=True):
+                if name not in self.named:
+                    scores.append(coef / sd)
         error = self._evidence.model.shared_error
         if error is not None:
             scores.append(ops.log(values["error_factor"][0]) / error.log_sd)
@@ -203,9 +249,17 @@ class SitePrior:
             lines = ["All parameters follow the regional model's prediction from the other gauges."]
         else:
             width = "flat" if self.flat else "wide normal, centred on the record's own size and spread"
-            lines = [f"The priors of the location and the log scale are {width}."]
+            usual = [word for name, word in (("mu", "location"), ("sigma", "log scale")) if name not in self.named]
+            lines = []
+            if len(usual) == 2:
+                lines.append(f"The priors of the location and the log scale are {width}.")
+            elif usual:
+                lines.append(f"The prior of the {usual[0]} is {width}.")
             if self.shape_bounds is not None:
                 lines.append(self._describe_shape())
+        for name, named in self.named.items():
+            if name not in self.family.parameters[2:]:
+                lines.append(f"{name} is {named.in_words()}.")
         for prior in self.quantiles:
             lines.append(
                 f"Q{prior.return_period:g} is near {prior.median:g}, with an SD of {prior.log_sd:g} in its log."
@@ -217,6 +271,8 @@ class SitePrior:
         bounds = tuple(round(bound, 2) for bound in self.shape_bounds)
         if self.martins_stedinger:
             return "xi + 0.5 is Beta(9, 6), after Martins and Stedinger (2000)."
+        if name in self.named:
+            return f"{name} is {self.named[name].in_words()}, within {bounds}."
         if self.shape is None:
             return f"{name} is uniform within {bounds}."
         return f"{name} is Normal({self.shape.mean:g}, {self.shape.sd:g}), within {bounds}."
