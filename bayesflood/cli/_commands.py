@@ -56,6 +56,10 @@ Flows = Annotated[
     list[str] | None,
     Option(metavar="[SITE=]FLOW", help="Give the return period of this flow, at every site or at one; repeat it."),
 ]
+Priors = Annotated[
+    list[str] | None,
+    Option(metavar="NAME=PRIOR", help="A parameter's prior, named as in PyMC, such as Normal(0.1, 0.05); repeat it."),
+]
 Life = Annotated[int, Option(min=1, help="The design life in years.")]
 DropIncomplete = Annotated[
     bool, Option("--drop-incomplete", help="Leave out, and name, the sites that lack a descriptor.")
@@ -116,6 +120,7 @@ class SiteOptions(Reading):
         Option(help="gev (default), lp3, gumbel, lognormal, gamma, pearson3 or glo. Repeat it to stack several."),
     ] = None
     prior: Annotated[str, Option(help="default, flat or martins_stedinger.")] = "default"
+    priors: Priors = None
     regional_skew: Annotated[tuple[float, float] | None, Option(metavar="MEAN SD", help="A prior on the skew.")] = None
     low_outliers: Annotated[str | None, Option(help="Censor floods below this flow, or by grubbs_beck.")] = None
     location: Annotated[str, Option(help="A formula for the location, such as 'year'.")] = "1"
@@ -144,6 +149,7 @@ class FitOptions(Reading):
     descriptors: Annotated[
         str | None, Option(help="Columns among which to find what matters: all, or a list such as 'area,rain'.")
     ] = None
+    priors: Priors = None
     copula: Annotated[bool, Option("--copula", help="Join the sites within a year. Needs NUTS.")] = False
     engine: Engine = "auto"
     draws: Draws = 1000

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from bayesflood.cli._commands import FitOptions, low_outlier_rule
 from bayesflood.cli._output import check_destination, tell
+from bayesflood.cli._priors import named_priors
 from bayesflood.cli._reading import read_network
 from bayesflood.errors import ModelError
 from bayesflood.hierarchical import RegionalModel
@@ -24,6 +25,7 @@ def fit(options: FitOptions) -> None:
         low_outliers=low_outlier_rule(options.low_outliers),
         shared_storms=options.shared_storms,
         copula=options.copula,
+        priors=named_priors(options.priors),
     )
     network = read_network(options)
     has_only_ids = len(network.sites.columns) == 1

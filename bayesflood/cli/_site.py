@@ -15,6 +15,7 @@ from bayesflood.atsite.bayes import SiteModel, stack
 from bayesflood.cli._commands import SiteOptions, low_outlier_rule
 from bayesflood.cli._levels import flows_wanted, table_of
 from bayesflood.cli._output import check_destination, show, tell
+from bayesflood.cli._priors import named_priors
 from bayesflood.cli._reading import read_network
 from bayesflood.data import Record
 from bayesflood.errors import DataWarning, ModelError, ModelWarning, emit, named_sites
@@ -66,7 +67,14 @@ def _models(options: SiteOptions) -> list[SiteModel]:
     low_outliers = low_outlier_rule(options.low_outliers)
     distinct_families = dict.fromkeys(options.family or ["gev"])
     return [
-        SiteModel(family, prior=prior, location=options.location, scale=options.scale, low_outliers=low_outliers)
+        SiteModel(
+            family,
+            prior=prior,
+            priors=named_priors(options.priors),
+            location=options.location,
+            scale=options.scale,
+            low_outliers=low_outliers,
+        )
         for family in distinct_families
     ]
 

@@ -28,7 +28,6 @@ class Functions:
         self.exp = library.exp
         self.log = library.log
         self.log1p = library.log1p
-        self.logaddexp = library.logaddexp
         self.where = library.where
 
     def log_normal_cdf(self, z: Any) -> Any:
@@ -79,7 +78,7 @@ KERNELS: dict[str, Callable[..., Any]] = {
     "invgamma": lambda f, z, a: -(a + 1) * f.log(z) - 1 / z,
     "invgauss": lambda f, z, mean: -1.5 * f.log(z) - (z - mean) ** 2 / (2 * z * mean**2),
     "laplace": lambda f, z: -abs(z),
-    "logistic": lambda f, z: -z - 2 * f.logaddexp(0.0, -z),
+    "logistic": lambda f, z: -abs(z) - 2 * f.log1p(f.exp(-abs(z))),
     "lognorm": lambda f, z, s: -f.log(z) - (f.log(z) / s) ** 2 / 2,
     "loguniform": lambda f, z, a, b: -f.log(z),
     "norm": lambda f, z: -(z**2) / 2,

@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesflood as bf
 from bayesflood import priors
+from bayesflood.distributions.family import get_family
 from bayesflood.errors import ModelError
 from bayesflood.priors._kernels import KERNELS
 from bayesflood.priors.foreign import as_prior, from_text, general_form
@@ -112,7 +113,7 @@ def test_a_positive_c_of_scipys_gev_is_a_bounded_tail():
     prior = as_prior("a", stats.genextreme(c=0.25, loc=100, scale=20))
     points = np.array([70.0, 120.0, 170.0])
     assert prior.support() == (-np.inf, 180)
-    assert prior.log_density(points) == pytest.approx(bf.distributions.get_family("gev").logpdf(points, 100, 20, -0.25))
+    assert prior.log_density(points) == pytest.approx(get_family("gev").logpdf(points, 100, 20, -0.25))
 
 
 def test_what_has_a_class_of_ours_becomes_it():
@@ -162,8 +163,11 @@ def test_pymc_extras_transforms_and_hierarchies():
 
 
 @pytest.fixture
-def preliz():
-    """PreliZ compiles each density. Python's own mode is quicker for six points."""
+def preliz(monkeypatch):
+    """PreliZ compiles each density with Numba. Python's own mode is quicker for six points."""
+    from pytensor.compile import mode
+
+    monkeypatch.setitem(mode.predefined_modes, "NUMBA", mode.Mode("py", None))
     return pytest.importorskip("preliz")
 
 
