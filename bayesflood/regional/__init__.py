@@ -29,6 +29,7 @@ from bayesflood.regional.estimators import (
     ProjectionPursuit,
     Regressor,
     SpatialCopula,
+    SplineGAM,
     StationYear,
 )
 from bayesflood.regional.gauges import Gauges
@@ -54,6 +55,7 @@ __all__ = [
     "RegionOfInfluence",
     "Regressor",
     "SpatialCopula",
+    "SplineGAM",
     "StationYear",
     "canonical_correlation",
     "default_procedures",

@@ -5,9 +5,11 @@ They are grouped by the data that they need. A new method joins the set by a lin
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 from bayesflood.data import Network
+from bayesflood.errors import ModelError, unknown
 from bayesflood.hierarchical import RegionalModel
 from bayesflood.regional._at_site import has_lmoment_columns
 from bayesflood.regional.delineations import (
@@ -25,15 +27,22 @@ from bayesflood.regional.estimators import (
     LocalPolynomial,
     LogLinear,
     ProjectionPursuit,
+    Regressor,
     SpatialCopula,
+    SplineGAM,
     StationYear,
+    has_scikit_learn,
 )
 from bayesflood.regional.gauges import Gauges
 from bayesflood.regional.procedure import Procedure
 
+_LEARNERS = ("neural_network", "tree_ensemble")
 
-def default_procedures(formula: str, data: Any = None) -> dict[str, Procedure]:
+
+def default_procedures(formula: str, data: Any = None, *, names: Iterable[str] | None = None) -> dict[str, Procedure]:
     """A standard set of procedures, all on one formula.
+
+    It has ``neural_network`` and ``tree_ensemble`` where scikit-learn is installed.
 
     Parameters
     ----------
@@ -41,6 +50,9 @@ def default_procedures(formula: str, data: Any = None) -> dict[str, Procedure]:
         The descriptors, such as ``"log(area) + log(rain)"``.
     data
         A `Network`, a table or `Gauges`. If given, the procedures that it cannot support are left out.
+    names
+        Only these. They may also be ``local_cp``, ``local_gls``, ``additive_cp``, ``additive_gls`` and
+        ``spline_gam_gls``, which are otherwise left out.
 
     Returns
     -------
@@ -58,7 +70,15 @@ def default_procedures(formula: str, data: Any = None) -> dict[str, Procedure]:
         procedures |= _needing_lmoments(formula)
     if has_series:
         procedures |= _needing_series(formula)
-    return procedures
+    if names is None:
+        return procedures | _learners(formula, _LEARNERS if has_scikit_learn() else ())
+
+    names = [names] if isinstance(names, str) else list(names)
+    procedures |= _variants(formula) | _learners(formula, [name for name in names if name in _LEARNERS])
+    for name in names:
+        if name not in procedures:
+            raise ModelError(unknown("procedure", name, dict.fromkeys([*procedures, *_LEARNERS])))
+    return {name: procedures[name] for name in names}
 
 
 def _has_series(data: Any) -> bool:
@@ -89,7 +109,22 @@ def _needing_quantiles(formula: str) -> dict[str, Procedure]:
         "ordinary_kriging": Procedure(AllSites(), Kriging(formula)),
         "residual_kriging": Procedure(AllSites(), Kriging(formula, "quadratic")),
         "spatial_copula": Procedure(AllSites(), SpatialCopula(formula)),
+        "spline_gam": Procedure(AllSites(), SplineGAM(formula)),
     }
+
+
+def _variants(formula: str) -> dict[str, Procedure]:
+    return {
+        "local_cp": Procedure(AllSites(), LocalPolynomial(formula, criterion="cp")),
+        "local_gls": Procedure(AllSites(), LocalPolynomial(formula, gls=True)),
+        "additive_cp": Procedure(AllSites(), Additive(formula, criterion="cp")),
+        "additive_gls": Procedure(AllSites(), Additive(formula, gls=True)),
+        "spline_gam_gls": Procedure(AllSites(), SplineGAM(formula, gls=True)),
+    }
+
+
+def _learners(formula: str, names: Iterable[str]) -> dict[str, Procedure]:
+    return {name: Procedure(AllSites(), Regressor(formula, name)) for name in names}
 
 
 def _needing_lmoments(formula: str) -> dict[str, Procedure]:

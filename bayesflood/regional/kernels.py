@@ -26,14 +26,19 @@ class Kernel(NamedTuple):
     ends: bool = True
 
 
+def _cube(values: np.ndarray) -> np.ndarray:
+    """Several times quicker than ``** 3``."""
+    return values * values * values
+
+
 KERNELS = {
-    "tricube": Kernel(lambda u: (1 - u * u * u) ** 3),
+    "tricube": Kernel(lambda u: _cube(1 - u * u * u)),
     "rectangular": Kernel(np.ones_like),
     "gaussian": Kernel(lambda u: np.exp(-((2.5 * u) ** 2) / 2), ends=False),
     "triangular": Kernel(lambda u: 1 - u),
     "epanechnikov": Kernel(lambda u: 1 - u * u),
     "biweight": Kernel(lambda u: (1 - u * u) ** 2),
-    "triweight": Kernel(lambda u: (1 - u * u) ** 3),
+    "triweight": Kernel(lambda u: _cube(1 - u * u)),
 }
 
 

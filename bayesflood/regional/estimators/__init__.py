@@ -2,8 +2,9 @@
 
 Most model each return period on its own. Read ``regression``, their base, then ``_log_linear``, the simplest. Each
 method's file rests on one of array code: ``_log_linear`` and ``_index_flood`` on ``_least_squares``, ``_local`` on
-``_smoother``, ``_additive`` on ``_backfitting``, and ``_pursuit`` on ``ridges``. ``_kriging`` and ``_copula`` share
-``_space``. ``_regressor``, ``_hierarchical`` and ``_users`` adapt estimators from elsewhere.
+``_smoother``, ``_additive`` on ``_backfitting``, ``_spline_gam`` on ``_penalised``, and ``_pursuit`` on ``ridges``. The
+middle three share ``_generalised``, and ``_kriging`` and ``_copula`` share ``_space``. ``_regressor`` (with
+``_learners``), ``_hierarchical`` and ``_users`` adapt estimators from elsewhere.
 
 To add one, derive from ``regression.Regression`` or ``protocol.Estimator`` in a new file, and export it.
 """
@@ -12,10 +13,12 @@ from bayesflood.regional.estimators._additive import Additive, AdditiveModel
 from bayesflood.regional.estimators._copula import CopulaModel, SpatialCopula
 from bayesflood.regional.estimators._index_flood import IndexFlood, StationYear
 from bayesflood.regional.estimators._kriging import Kriging, KrigingModel
+from bayesflood.regional.estimators._learners import has_scikit_learn
 from bayesflood.regional.estimators._local import LocalModel, LocalPolynomial
 from bayesflood.regional.estimators._log_linear import LogLinear, LogLinearModel
 from bayesflood.regional.estimators._pursuit import ProjectionPursuit, PursuitModel
 from bayesflood.regional.estimators._regressor import Regressor
+from bayesflood.regional.estimators._spline_gam import SplineGAM, SplineModel
 from bayesflood.regional.estimators._users import as_estimator
 
 __all__ = [
@@ -33,6 +36,9 @@ __all__ = [
     "PursuitModel",
     "Regressor",
     "SpatialCopula",
+    "SplineGAM",
+    "SplineModel",
     "StationYear",
     "as_estimator",
+    "has_scikit_learn",
 ]

@@ -15,18 +15,22 @@ import pandas as pd
 from scipy import special
 
 from bayesflood.data.formula import parse
-from bayesflood.errors import ModelError
+from bayesflood.errors import ModelError, unknown
 from bayesflood.regional.estimators._backfitting import DROPPED, LINEAR, Backfitter, Span, Spans
+from bayesflood.regional.estimators._generalised import Scatter, error_covariance, precision_times
 from bayesflood.regional.estimators._least_squares import DROPPED_TERM, student_inflation
 from bayesflood.regional.estimators._smoother import SINGULAR
-from bayesflood.regional.estimators._span_search import SpanSearch, spare_share, without_constants
-from bayesflood.regional.estimators.regression import SPARE_GAUGES, Model, Problem, Regression, formula_of
+from bayesflood.regional.estimators._span_search import SpanSearch, gcv, mallows_cp, pilot, without_constants
+from bayesflood.regional.estimators.regression import SPARE_GAUGES, Model, Problem, Regression, effect_table, formula_of
 from bayesflood.regional.kernels import check_kernel
 from bayesflood.regional.protocol import Answer, Support, need_gauges
 from bayesflood.regional.sites import Sites, Standardiser
 from bayesflood.results.arguments import checked_prob
 
 _DIVERGED = "backfitting did not converge, so every term is taken as linear"
+_CRITERIA = ("gcv", "cp")
+# With more, the search interpolates its smooths. The fit at the chosen spans is always exact.
+_MOST_FOR_EXACT_SEARCH = 300
 
 
 @dataclass(frozen=True)
@@ -38,8 +42,12 @@ class Additive(Regression):
 
         GCV = MSE / (1 - (1 + penalty * sum_j (trace(S_j) - 1)) / n)²,
 
-    where a linear term adds 1 to the sum, and a dropped one 0. The SD is the RMSE times n over the residual degrees
-    of freedom, inflated as a Student's t is.
+    where a linear term adds 1 to the sum, and a dropped one 0. Or they minimise Mallows'
+
+        Cp = RSS / s² - n + 2 (1 + penalty * sum_j (trace(S_j) - 1)),
+
+    where s² is the residual variance at the least span that spends at most a third of the degrees of freedom. The SD is
+    the RMSE times n over the residual degrees of freedom, inflated as a Student's t is.
 
     Parameters
     ----------
@@ -47,7 +55,7 @@ class Additive(Regression):
         The terms.
     spans
         For each term, the share of the gauges in its local fit, ``"linear"`` or ``"dropped"``. By default they are
-        searched for, by generalised cross-validation.
+        searched for, by the ``criterion``.
     per
         A column, such as the area, by which the flood is divided first.
     penalty
@@ -56,6 +64,11 @@ class Additive(Regression):
         As for `RegionOfInfluence`.
     weighted
         Weight the gauges by record length.
+    criterion
+        ``"gcv"`` or ``"cp"``. Mallows' own Cp has ``penalty=1``.
+    gls
+        In place of the record lengths, weight by the inverse of the model variance plus the sampling covariance, as
+        `LogLinear` does. The terms' straight lines use the whole matrix. Their bends, and the search, use its diagonal.
 
     References
     ----------
@@ -77,10 +90,14 @@ class Additive(Regression):
     penalty: float = 2.0
     kernel: str = "tricube"
     weighted: bool = True
+    criterion: str = "gcv"
+    gls: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_kernel(self.kernel)
+        if self.criterion not in _CRITERIA:
+            raise ModelError(unknown("criterion", self.criterion, _CRITERIA))
         if self.spans is None:
             return
         spans = tuple(self.spans)
@@ -107,17 +124,25 @@ class AdditiveModel(Model):
 
     def __init__(self, settings: Additive, problem: Problem) -> None:
         need_gauges(problem.y.size, problem.x.shape[1] + SPARE_GAUGES)
+        self.settings = settings
         self._problem = problem
         self._scale = Standardiser(problem.x)
         varies = self._scale.varies
-        fitter = Backfitter(self._scale(problem.x), problem.weighted(by_length=settings.weighted), settings.kernel)
-        if settings.spans is None:
-            spans = SpanSearch(fitter, problem.y, varies, settings.penalty).best()
-        else:
-            spans = without_constants(settings.spans, varies)
+        self._doubts = {DROPPED_TERM: not varies.all()}
+        weights = problem.weighted(by_length=settings.weighted or settings.gls)
+        self._covariance = None
+        precision = None
+        if settings.gls:
+            self._covariance, doubts = error_covariance(problem, self._first_scatter(weights))
+            self._doubts |= doubts
+            weights = problem.weights / self._covariance.diagonal()
+            precision = precision_times(self._covariance, problem.weights, np.eye(weights.size))
+            weights /= weights.mean()
 
+        spans = self._searched(weights) if settings.spans is None else without_constants(settings.spans, varies)
+        fitter = Backfitter(self._scale(problem.x), weights, settings.kernel, precision=precision)
         solution = fitter.solve(problem.y, spans)
-        self._doubts = {_DIVERGED: not solution.converged, DROPPED_TERM: not varies.all()}
+        self._doubts[_DIVERGED] = not solution.converged
         if not solution.converged:
             spans = _straightened(spans)
             solution = fitter.solve(problem.y, spans)
@@ -128,6 +153,31 @@ class AdditiveModel(Model):
         self._solution = solution
         self._residuals = solution.residuals
         self._residual_degrees = max(problem.y.size - 1 - fitter.degrees(spans), 1)
+
+    def _trial_fitter(self, weights: np.ndarray) -> Backfitter:
+        coarse = weights.size > _MOST_FOR_EXACT_SEARCH
+        return Backfitter(self._scale(self._problem.x), weights, self.settings.kernel, coarse=coarse)
+
+    def _first_scatter(self, weights: np.ndarray) -> Scatter:
+        """About the curves at the spans that were given, or else about ones with little bias."""
+        fitter = self._trial_fitter(weights)
+        if self.settings.spans is not None:
+            spans = without_constants(self.settings.spans, self._scale.varies)
+            solution = fitter.solve(self._problem.y, spans)
+            if solution.converged:
+                return fitter.scatter(solution, spans)
+        return pilot(fitter, self._problem.y, self._scale.varies)
+
+    def _searched(self, weights: np.ndarray) -> Spans:
+        fitter = self._trial_fitter(weights)
+        y = self._problem.y
+        varies = self._scale.varies
+        penalty = self.settings.penalty
+        if self.settings.criterion == "cp":
+            criterion = mallows_cp(fitter, penalty, pilot(fitter, y, varies).variance(weights))
+        else:
+            criterion = gcv(fitter, penalty)
+        return SpanSearch(fitter, y, varies, penalty, criterion).best()
 
     def log_floods_at(self, targets: Sites) -> Answer:
         at = self._scale(targets.terms(self.settings.formula))
@@ -147,10 +197,15 @@ class AdditiveModel(Model):
 
     @property
     def gcv(self) -> float:
-        """The criterion of the span search."""
-        spare = spare_share(self._fitter, self._spans, self.settings.penalty)
-        mse = np.average(self._residuals**2, weights=self._fitter.weights)
-        return float(mse / spare**2) if spare > 0 else np.inf
+        """The generalised cross-validation score at these spans."""
+        return gcv(self._fitter, self.settings.penalty)(self._residuals, self._spans)
+
+    @property
+    def cp(self) -> float:
+        """Mallows' Cp at these spans."""
+        weights = self._fitter.weights
+        variance = pilot(self._trial_fitter(weights), self._problem.y, self._scale.varies).variance(weights)
+        return mallows_cp(self._fitter, self.settings.penalty, variance)(self._residuals, self._spans)
 
     def linearity_test(self) -> pd.Series:
         """An approximate F test of these curves against straight lines. It is too keen if the spans were searched.
@@ -173,8 +228,8 @@ class AdditiveModel(Model):
         df2 = self._residual_degrees
         if df1 <= 0:
             raise ModelError("Every term is linear or dropped, so there is nothing to test. Give spans.")
-        rss_lines = fitter.weights @ fitter.solve(self._problem.y, lines).residuals ** 2
-        rss_curves = fitter.weights @ self._residuals**2
+        rss_lines = fitter.misfit(fitter.solve(self._problem.y, lines).residuals)
+        rss_curves = fitter.misfit(self._residuals)
         ratio = max((rss_lines - rss_curves) / df1 / (rss_curves / df2), 0)
         return pd.Series({"F": ratio, "df1": df1, "df2": df2, "p_value": special.fdtrc(df1, df2, ratio)})
 
@@ -182,7 +237,7 @@ class AdditiveModel(Model):
         """Each term's centred curve at the gauges, with a band that ignores the bias of smoothing.
 
         A curve is linear in the log floods, f_j = R_j y. So its covariance is s² R_j diag(1 / w) R_j', for the
-        residual variance s² and the weights w.
+        residual variance s² and the weights w. Under ``gls`` it is R_j C R_j', for the errors' covariance C.
 
         Parameters
         ----------
@@ -210,16 +265,9 @@ class AdditiveModel(Model):
         for term in operator.kept:
             rows, _ = fitter.effect(operator, self._spans, term, fitter.x[:, term])
             centred_rows = rows - fitter.weights @ rows / fitter.weights.sum()
-            effect = centred_rows @ problem.y
-            half_width = z * residual_sd * np.sqrt(centred_rows**2 @ (1 / fitter.weights))
-            columns = {
-                "term": problem.names[term],
-                "site": problem.gauges.ids,
-                "value": problem.x[:, term],
-                "effect": effect,
-                "lower": effect - half_width,
-                "upper": effect + half_width,
-                "residual": effect + self._residuals,
-            }
-            parts.append(pd.DataFrame(columns).sort_values("value"))
+            if self._covariance is None:
+                sd = residual_sd * np.sqrt(centred_rows**2 @ (1 / fitter.weights))
+            else:
+                sd = np.sqrt(((centred_rows @ self._covariance) * centred_rows).sum(axis=1))
+            parts.append(effect_table(problem, term, centred_rows @ problem.y, z * sd, self._residuals))
         return pd.concat(parts, ignore_index=True)

@@ -7,12 +7,14 @@ This is the array code under `Additive`. A term's span is the share of the gauge
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
+from bayesflood.regional.estimators._generalised import Scatter
 from bayesflood.regional.estimators._least_squares import with_intercept
-from bayesflood.regional.estimators._smoother import smoother_rows
+from bayesflood.regional.estimators._smoother import smoother_rows, spent_degrees
 from bayesflood.regional.kernels import nearest_weights
 
 Span = float | str
@@ -22,6 +24,9 @@ DROPPED = "dropped"
 _MOST_SWEEPS = 1000
 # A sweep that moves a log flood so far is diverging.
 _DIVERGENT_CHANGE = 1e6
+# A coarse smoother is found at so many quantiles of its term, and so many even steps, which serve the sparse tails.
+_COARSE_QUANTILES = 64
+_COARSE_STEPS = 32
 
 
 @dataclass(frozen=True)
@@ -44,9 +49,25 @@ class _Smoother(NamedTuple):
     line: np.ndarray
     """From a response to the intercept and slope of the line through its smooth."""
     bend: np.ndarray
-    """From a response to its smooth less that line."""
+    """From a response to its smooth less that line: at the gauges, or at a coarse smoother's points."""
+    spread: Any
+    """None, or the sparse matrix that interpolates from those points to the gauges."""
     degrees: float
     """The trace of S, less 1 for the intercept."""
+
+    def curve(self, response: np.ndarray) -> np.ndarray:
+        values = self.bend @ response
+        return values if self.spread is None else self.spread @ values
+
+
+def _coarse_points(x: np.ndarray) -> tuple[np.ndarray, Any]:
+    """Some of the values, and the sparse matrix that interpolates linearly from them to all the values."""
+    ordered = np.sort(x)
+    by_rank = np.linspace(0, x.size - 1, _COARSE_QUANTILES).astype(int)
+    by_value = np.searchsorted(ordered, np.linspace(ordered[0], ordered[-1], _COARSE_STEPS, endpoint=False))
+    points = np.unique(ordered[np.append(by_rank, by_value)])
+    shares = [np.interp(x, points, unit) for unit in np.eye(points.size)]
+    return points, scipy.sparse.csr_array(np.column_stack(shares))
 
 
 class Backfitter:
@@ -57,7 +78,9 @@ class Backfitter:
     1. Fit a and b by weighted least squares to y less all the curves.
     2. Set each g_j to the smooth of its partial residual, less the straight line through that smooth.
 
-    The matrices are kept, since a search fits many spans to the same gauges.
+    The matrices are kept, since a search fits many spans to the same gauges. Given the errors' ``precision``, the
+    lines are fitted by generalised least squares. A ``coarse`` fit interpolates each smooth between about 100 points,
+    so that a sweep's cost grows with the number of gauges, and not with its square.
 
     References
     ----------
@@ -66,9 +89,19 @@ class Backfitter:
     Latraverse (2000).
     """
 
-    def __init__(self, x: np.ndarray, weights: np.ndarray, kernel: str) -> None:
+    def __init__(
+        self,
+        x: np.ndarray,
+        weights: np.ndarray,
+        kernel: str,
+        *,
+        precision: np.ndarray | None = None,
+        coarse: bool = False,
+    ) -> None:
         self.x = x
         self.weights = weights
+        self._root_precision = None if precision is None else np.linalg.cholesky(precision).T
+        self._coarse_points = [_coarse_points(column) for column in x.T] if coarse else None
         self._kernel = kernel
         self._smoothers: dict[tuple[int, Span], _Smoother] = {}
         self._solvers: dict[tuple[int, ...], np.ndarray] = {}
@@ -77,9 +110,12 @@ class Backfitter:
         """From a response to its least-squares intercept and slopes in these terms."""
         key = tuple(terms)
         if key not in self._solvers:
-            root_weights = np.sqrt(self.weights)
-            design = with_intercept(self.x[:, terms]) * root_weights[:, None]
-            self._solvers[key] = np.linalg.pinv(design, rtol=1e-9) * root_weights
+            design = with_intercept(self.x[:, terms])
+            if self._root_precision is None:
+                root_weights = np.sqrt(self.weights)
+                self._solvers[key] = np.linalg.pinv(design * root_weights[:, None], rtol=1e-9) * root_weights
+            else:
+                self._solvers[key] = np.linalg.pinv(self._root_precision @ design, rtol=1e-9) @ self._root_precision
         return self._solvers[key]
 
     def _rows(self, term: int, span: Span, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -89,13 +125,39 @@ class Backfitter:
         weights = nearest_weights(np.abs(at[:, None] - x.T), neighbours, self._kernel)
         return smoother_rows(x, at[:, None], weights * self.weights, degree=1)
 
+    def _rows_at_gauges(self, term: int, span: Span) -> np.ndarray:
+        if self._coarse_points is None:
+            return self._rows(term, span, self.x[:, term])[0]
+        points, spread = self._coarse_points[term]
+        return spread @ self._rows(term, span, points)[0]
+
     def _smoother(self, term: int, span: Span) -> _Smoother:
         if (term, span) not in self._smoothers:
-            rows, _ = self._rows(term, span, self.x[:, term])
-            line = self._solver([term]) @ rows
-            bend = rows - with_intercept(self.x[:, [term]]) @ line
-            self._smoothers[term, span] = _Smoother(line=line, bend=bend, degrees=float(rows.trace()) - 1)
+            points, spread = (self.x[:, term], None) if self._coarse_points is None else self._coarse_points[term]
+            rows, _ = self._rows(term, span, points)
+            if spread is None:
+                line = self._solver([term]) @ rows
+                trace = rows.trace()
+            else:
+                line = self._solver([term]) @ spread @ rows
+                trace = (spread * rows.T).sum()
+            bend = rows - with_intercept(points) @ line
+            self._smoothers[term, span] = _Smoother(line=line, bend=bend, spread=spread, degrees=float(trace) - 1)
         return self._smoothers[term, span]
+
+    def misfit(self, residuals: np.ndarray) -> float:
+        """The weighted, or the generalised, sum of squares."""
+        if self._root_precision is None:
+            return float(self.weights @ residuals**2)
+        return float(((self._root_precision @ residuals) ** 2).sum())
+
+    def scatter(self, solution: Solution, spans: Spans) -> Scatter:
+        """A fit's residuals. What it takes from their degrees of freedom is summed over the terms, as if apart."""
+        spent = 1.0 + len(solution.kept)
+        for term in solution.curves:
+            # The term's intercept and line are counted already.
+            spent += spent_degrees(self._rows_at_gauges(term, spans[term]), self.weights) - 2
+        return Scatter(solution.residuals, max(len(self.x) - spent, 1))
 
     def degrees(self, spans: Spans) -> float:
         """The degrees of freedom, beside the intercept's."""
@@ -113,17 +175,17 @@ class Backfitter:
         kept = [term for term, span in enumerate(spans) if span != DROPPED]
         design = with_intercept(self.x[:, kept])
         solver = self._solver(kept)
-        bends = {term: self._smoother(term, spans[term]).bend for term in kept if spans[term] != LINEAR}
+        smoothers = {term: self._smoother(term, spans[term]) for term in kept if spans[term] != LINEAR}
         earlier_curves = {} if start is None else start.curves
-        curves = {term: earlier_curves.get(term, np.zeros_like(y)) for term in bends}
+        curves = {term: earlier_curves.get(term, np.zeros_like(y)) for term in smoothers}
         for _ in range(_MOST_SWEEPS):
             without_curves = y - sum(curves.values())
             coefficients = solver @ without_curves
             residuals = without_curves - design @ coefficients
             change = 0.0
-            for term, bend in bends.items():
+            for term, smoother in smoothers.items():
                 partial_residuals = residuals + curves[term]
-                curve = bend @ partial_residuals
+                curve = smoother.curve(partial_residuals)
                 change = max(change, np.abs(curve - curves[term]).max())
                 curves[term] = curve
                 residuals = partial_residuals - curve

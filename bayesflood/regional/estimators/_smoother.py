@@ -9,6 +9,8 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from bayesflood.regional.estimators._generalised import precision_times
+
 SINGULAR = "the local design is singular, from tied descriptors or too few neighbours, so a lower degree is used"
 # The terms are standardised and the weights sum to 1, so one threshold serves every design.
 _LEAST_EIGENVALUE = 1e-10
@@ -46,3 +48,28 @@ def smoother_rows(x: np.ndarray, at: np.ndarray, weights: np.ndarray, degree: in
     if singular.any():
         rows[singular], _ = smoother_rows(x, at[singular], weights[singular], degree - 1)
     return rows, singular
+
+
+def generalised_rows(
+    x: np.ndarray, at: np.ndarray, weights: np.ndarray, degree: int, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`smoother_rows` for errors with this covariance: V is its inverse among the neighbours, by `precision_times`."""
+    basis = monomials(x, degree)
+    # The monomials of a lower degree are the first columns.
+    sizes = [monomials(x[:1], lower).shape[1] for lower in range(degree, -1, -1)]
+    rows = np.zeros(weights.shape)
+    singular = np.zeros(len(at), dtype=bool)
+    for target, at_target in enumerate(monomials(at, degree)):
+        used = np.flatnonzero(weights[target])
+        weighted = precision_times(covariance[np.ix_(used, used)], weights[target, used], basis[used])
+        weighted /= weighted[:, 0].sum()
+        moments = basis[used].T @ weighted
+        size = next(size for size in sizes if np.linalg.eigvalsh(moments[:size, :size])[0] >= _LEAST_EIGENVALUE)
+        rows[target, used] = weighted[:, :size] @ np.linalg.solve(moments[:size, :size], at_target[:size])
+        singular[target] = size < sizes[0]
+    return rows, singular
+
+
+def spent_degrees(rows: np.ndarray, weights: np.ndarray) -> float:
+    """trace(2 S - W S W^-1 S'): what a smoother S takes from the degrees of freedom of its weighted residuals."""
+    return float(2 * rows.trace() - weights @ rows**2 @ (1 / weights))

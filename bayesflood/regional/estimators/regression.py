@@ -166,6 +166,22 @@ class ByPeriod:
         return supports
 
 
+def effect_table(
+    problem: Problem, term: int, effect: np.ndarray, half_width: np.ndarray, residuals: np.ndarray
+) -> pd.DataFrame:
+    """One term's rows of an additive model's ``partial_effects``, in the order of its values."""
+    columns = {
+        "term": problem.names[term],
+        "site": problem.gauges.ids,
+        "value": problem.x[:, term],
+        "effect": effect,
+        "lower": effect - half_width,
+        "upper": effect + half_width,
+        "residual": effect + residuals,
+    }
+    return pd.DataFrame(columns).sort_values("value")
+
+
 def formula_of(names: tuple[str, ...], chosen: Sequence[int]) -> str:
     """A formula of the terms in the ``chosen`` positions."""
     if not chosen:
