@@ -26,7 +26,7 @@ RETURNED = {
     "plots": "_frequency.FrequencyData _network.LMomentData _decisions.LossData",
     "regional": "procedure.FittedProcedure lmoment_analysis.Homogeneity canonical.CanonicalCorrelation "
     "estimators.LogLinearModel estimators.LocalModel estimators.AdditiveModel estimators.PursuitModel "
-    "estimators.KrigingModel estimators.CopulaModel",
+    "estimators.KrigingModel estimators.CopulaModel estimators.SplineModel",
 }
 MODULES = ["bayesflood", *(f"bayesflood.{name}" for name in bf.__all__ if inspect.ismodule(getattr(bf, name)))]
 

@@ -191,7 +191,7 @@ class CompareOptions(Reading):
         str, Option("--descriptors", "--location", help="A formula, such as 'log(area) + log(map)'.")
     ]
     return_period: DesignPeriods = None
-    procedure: Annotated[list[str] | None, Option(help="One of the standard set, by name; repeat it.")] = None
+    procedure: Annotated[list[str] | None, Option(help="By name, such as gls or tree_ensemble; repeat it.")] = None
     folds: Annotated[int | None, Option(help="By default one per site, or 10 above 60 sites or in blocks.")] = None
     blocks: Annotated[bool, Option("--blocks", help="Make the folds compact blocks on the map.")] = False
     shortest: Annotated[int, Option(help="Leave out, and name, shorter records.")] = 10

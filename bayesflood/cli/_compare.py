@@ -17,9 +17,10 @@ from bayesflood.cli._output import check_destination, show, tell
 from bayesflood.cli._reading import read_network
 from bayesflood.compare import bootstrap, cross_validate
 from bayesflood.data.readers import read_sites
-from bayesflood.errors import FileError, ModelError, named_sites, unknown
+from bayesflood.errors import FileError, ModelError, named_sites
 from bayesflood.hierarchical import RegionalModel
 from bayesflood.regional import Gauges, default_procedures
+from bayesflood.regional.estimators import LEARNERS, NEEDS_SCIKIT_LEARN, has_scikit_learn
 
 # Leaving out each of more sites than this is slow, so they are left out in folds.
 _ONE_AT_A_TIME_UP_TO = 60
@@ -81,13 +82,9 @@ def _quantile_table(options: CompareOptions) -> pd.DataFrame | None:
 
 def _procedures(options: CompareOptions, gauges: Gauges) -> dict[str, Any]:
     """The standard set, or those of it that were named."""
-    standard = default_procedures(options.descriptors, gauges)
-    if not options.procedure:
-        return standard
-    for name in options.procedure:
-        if name not in standard:
-            raise ModelError(unknown("procedure", name, standard))
-    return {name: standard[name] for name in options.procedure}
+    if not options.procedure and not has_scikit_learn():
+        tell(f"Left out {' and '.join(LEARNERS)}, which need {NEEDS_SCIKIT_LEARN}")
+    return default_procedures(options.descriptors, gauges, names=options.procedure or None)
 
 
 def _executor(jobs: int) -> AbstractContextManager[ProcessPoolExecutor | None]:

@@ -41,7 +41,7 @@ def partial_effect_data(
     model = fitted.model(return_period) if isinstance(fitted, FittedProcedure) else fitted
     if not hasattr(model, "partial_effects"):
         raise ModelError(
-            "Partial effects need a regional fit, or a fitted procedure whose estimator is Additive or "
+            "Partial effects need a regional fit, or a fitted procedure whose estimator is Additive, SplineGAM or "
             "ProjectionPursuit."
         )
     if isinstance(model, RegionalFit):

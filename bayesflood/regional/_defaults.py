@@ -21,6 +21,7 @@ from bayesflood.regional.delineations import (
     RegionOfInfluence,
 )
 from bayesflood.regional.estimators import (
+    LEARNERS,
     Additive,
     IndexFlood,
     Kriging,
@@ -35,8 +36,6 @@ from bayesflood.regional.estimators import (
 )
 from bayesflood.regional.gauges import Gauges
 from bayesflood.regional.procedure import Procedure
-
-_LEARNERS = ("neural_network", "tree_ensemble")
 
 
 def default_procedures(formula: str, data: Any = None, *, names: Iterable[str] | None = None) -> dict[str, Procedure]:
@@ -71,13 +70,13 @@ def default_procedures(formula: str, data: Any = None, *, names: Iterable[str] |
     if has_series:
         procedures |= _needing_series(formula)
     if names is None:
-        return procedures | _learners(formula, _LEARNERS if has_scikit_learn() else ())
+        return procedures | _learners(formula, LEARNERS if has_scikit_learn() else ())
 
     names = [names] if isinstance(names, str) else list(names)
-    procedures |= _variants(formula) | _learners(formula, [name for name in names if name in _LEARNERS])
+    procedures |= _variants(formula) | _learners(formula, [name for name in names if name in LEARNERS])
     for name in names:
         if name not in procedures:
-            raise ModelError(unknown("procedure", name, dict.fromkeys([*procedures, *_LEARNERS])))
+            raise ModelError(unknown("procedure", name, dict.fromkeys([*procedures, *LEARNERS])))
     return {name: procedures[name] for name in names}
 
 

@@ -1,6 +1,16 @@
+import sys
+
 import pandas as pd
 
 import bayesflood as bf
+
+
+def test_compare_names_the_extra_that_a_learner_needs(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "sklearn", None)
+    options = "--descriptors", "log(area)", "--procedure", "neural_network"
+    result = run("compare", "maxima.csv", "--sites", "sites.csv", *options)
+    assert result.status == 2
+    assert "bayesflood[sklearn]" in result.err
 
 
 def test_compare_ranks_the_named_procedures_and_saves_them(run):

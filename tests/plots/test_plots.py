@@ -90,7 +90,7 @@ def test_the_lmoment_diagram_has_the_closed_form_curves(ax, network):
     np.testing.assert_allclose(ax.collections[0].get_offsets(), ratios, atol=1e-9)
 
 
-@pytest.mark.parametrize("estimator", [regional.Additive, regional.ProjectionPursuit])
+@pytest.mark.parametrize("estimator", [regional.Additive, regional.SplineGAM, regional.ProjectionPursuit])
 def test_floods_rise_with_area_in_the_partial_effect(ax, estimator):
     fitted = regional.Procedure(regional.AllSites(), estimator(FORMULA)).fit(bf.datasets.simulated(50), 10, seed=1)
     assert np.corrcoef(drawn(plots.partial_effect(fitted, ax=ax), "Effect"))[0, 1] > 0.95

@@ -27,6 +27,9 @@ PROCEDURES = r.default_procedures(FORMULA) | {
     "rvn_index_flood": Procedure(r.ReferenceVariables(FORMULA, 20, known="log(area)"), r.IndexFlood(FORMULA, "glo")),
     "depth_additive": Procedure(r.DepthWeights(FORMULA, 0.5), r.Additive(FORMULA, [0.8, "linear"])),
     "pursuit_gls": Procedure(AllSites(), r.ProjectionPursuit(FORMULA, select=True, gls=True)),
+    "local_cp_gls": Procedure(AllSites(), r.LocalPolynomial(FORMULA, criterion="cp", gls=True)),
+    "additive_cp_gls": Procedure(AllSites(), r.Additive(FORMULA, criterion="cp", gls=True)),
+    "depth_spline_gls": Procedure(r.DepthWeights(FORMULA, 0.5), r.SplineGAM(FORMULA, gls=True, per="area")),
     "forest": Procedure(AllSites(), r.Regressor(FORMULA, RandomForestRegressor(10))),
     "own": Procedure(
         AllSites(),

@@ -13,7 +13,7 @@ from bayesflood.regional.estimators._additive import Additive, AdditiveModel
 from bayesflood.regional.estimators._copula import CopulaModel, SpatialCopula
 from bayesflood.regional.estimators._index_flood import IndexFlood, StationYear
 from bayesflood.regional.estimators._kriging import Kriging, KrigingModel
-from bayesflood.regional.estimators._learners import has_scikit_learn
+from bayesflood.regional.estimators._learners import LEARNERS, NEEDS_SCIKIT_LEARN, has_scikit_learn
 from bayesflood.regional.estimators._local import LocalModel, LocalPolynomial
 from bayesflood.regional.estimators._log_linear import LogLinear, LogLinearModel
 from bayesflood.regional.estimators._pursuit import ProjectionPursuit, PursuitModel
@@ -22,6 +22,8 @@ from bayesflood.regional.estimators._spline_gam import SplineGAM, SplineModel
 from bayesflood.regional.estimators._users import as_estimator
 
 __all__ = [
+    "LEARNERS",
+    "NEEDS_SCIKIT_LEARN",
     "Additive",
     "AdditiveModel",
     "CopulaModel",

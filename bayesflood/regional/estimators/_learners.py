@@ -1,4 +1,4 @@
-"""The learners that `Regressor` knows by name. They need scikit-learn, which is loaded only when one is fitted.
+"""The learners that `Regressor` knows by name. They need scikit-learn, which is loaded only when one is asked for.
 
 A new one is one more entry in `LEARNERS`: a function that lists the candidates among which the inner folds choose.
 """
@@ -8,7 +8,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib.util import find_spec
+from importlib import import_module
 from typing import Any, Self
 
 import numpy as np
@@ -20,7 +20,9 @@ ensemble = LazyModule("sklearn.ensemble")
 linear_model = LazyModule("sklearn.linear_model")
 neural_network = LazyModule("sklearn.neural_network")
 
-INSTALL = "pip install 'bayesflood[sklearn]'"
+NEEDS_SCIKIT_LEARN = "scikit-learn 1.7 or later. Run: pip install 'bayesflood[sklearn]'"
+# The first whose networks take weights.
+_OLDEST_VERSION = (1, 7)
 _MEMBERS = 8
 _TREES_IN_A_MEMBER = 25
 _HIDDEN_UNITS = 8
@@ -86,8 +88,12 @@ LEARNERS: dict[str, Callable[[int], list[AboutTrend]]] = {"neural_network": _net
 
 
 def has_scikit_learn() -> bool:
-    """Whether it is installed. It is not imported."""
-    return find_spec("sklearn") is not None
+    """Whether a recent enough one is installed."""
+    try:
+        major, minor = import_module("sklearn").__version__.split(".")[:2]
+    except ImportError:
+        return False
+    return (int(major), int(minor)) >= _OLDEST_VERSION
 
 
 def check_learner(name: str) -> None:
@@ -95,4 +101,4 @@ def check_learner(name: str) -> None:
     if name not in LEARNERS:
         raise ModelError(unknown("regressor", name, LEARNERS))
     if not has_scikit_learn():
-        raise ModelError(f"{name} needs scikit-learn, which is not installed. Run: {INSTALL}")
+        raise ModelError(f"{name} needs {NEEDS_SCIKIT_LEARN}")
