@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from bayesflood.files import write_table
     from bayesflood.hierarchical import RegionalFit, RegionalModel
     from bayesflood.loading import load
+    from bayesflood.maps import to_geodataframe, write_map
     from bayesflood.maxstable.fit import MaxStableFit
     from bayesflood.maxstable.model import MaxStableModel
     from bayesflood.results import FloodPosterior, Prediction
@@ -66,6 +67,8 @@ __all__ = [
     "read",
     "regional",
     "report",
+    "to_geodataframe",
+    "write_map",
     "write_table",
 ]
 
@@ -83,6 +86,8 @@ _HOMES = {
     "SiteModel": "atsite.bayes",
     "load": "loading",
     "read": "data",
+    "to_geodataframe": "maps",
+    "write_map": "maps",
     "write_table": "files",
 }
 

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 openpyxl = LazyModule("openpyxl")
 
 PathLike = str | os.PathLike[str]
+MAP_SUFFIXES = (".geojson", ".gpkg")
+"""The files that `bayesflood.maps` writes."""
 _MOST_SHEET_ROWS = 1_048_576
 # A spreadsheet may take a CSV cell that starts with one of these for a formula.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -83,7 +85,7 @@ def write_table(table: pd.DataFrame, path: PathLike, *, digits: int = 6) -> None
     table
         Any table, such as that of ``fit.table``. Its index is not written.
     path
-        A name that ends in ``.xlsx`` gives a workbook, and any other gives CSV.
+        A name that ends in ``.xlsx`` gives a workbook, and any other but a map's gives CSV.
     digits
         The significant digits of the numbers in CSV. A workbook is not rounded.
 
@@ -91,6 +93,8 @@ def write_table(table: pd.DataFrame, path: PathLike, *, digits: int = 6) -> None
     --------
     >>> write_table(fit.table([10, 100]), "floods.xlsx")  # doctest: +SKIP
     """
+    if Path(path).suffix.lower() in MAP_SUFFIXES:
+        raise FileError(f"{path} would be a map, and this is a plain table. Write CSV, or for floods use bf.write_map.")
     if Path(path).suffix.lower() == ".xlsx":
         _write_workbook(table, path)
     else:

@@ -46,6 +46,12 @@ def positions_km(sites: pd.DataFrame, columns: tuple[str, ...]) -> np.ndarray:
     ----------
     Banerjee (2005), On geodetic distance computations in spatial modeling.
     """
+    own = coordinate_columns(sites.columns)
+    if own and columns and not set(columns) <= set(sites.columns):
+        raise DataError(
+            f"The gauges are placed by {' and '.join(columns)}, and these sites by {' and '.join(own)}. Plain x and y "
+            "name no grid, so the two cannot be matched. Give both as layers with a CRS, or both the same columns."
+        )
     if columns != ("lon", "lat"):
         x_column, y_column = columns
         return np.column_stack([numeric_column(sites, x_column), numeric_column(sites, y_column)])

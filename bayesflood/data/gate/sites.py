@@ -1,7 +1,7 @@
 """What a table of sites means: which columns are the position, what unit each is in, and which numbers are gaps.
 
 Positions end as ``lon, lat`` in degrees or ``x, y`` in km, and areas in km². The gauges and the sites to predict both
-come through `recognise_sites`, and the second take the units of the first.
+come through `recognise_sites`, and the second take the units of the first. `layers.py` places a map's shapes.
 """
 
 from __future__ import annotations
@@ -15,15 +15,15 @@ from bayesflood.data.checks import Table, clean_sites
 from bayesflood.data.gate import units, usgs_stations
 from bayesflood.data.gate.codes import HIGH_CODES, SHORT_CODES, is_among, is_fill
 from bayesflood.data.gate.headings import SITES, name_of, standardise
+from bayesflood.data.gate.layers import SURELY_METRES, degrees_by_gauges, place_shapes
 from bayesflood.data.gate.numbers import MISSING_CODES
-from bayesflood.data.geometry import coordinate_columns, to_lon_lat
+from bayesflood.data.geometry import coordinate_columns
 from bayesflood.data.names import EASTINGS, NORTHINGS, key
+from bayesflood.data.shapes import with_geometries
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, named_sites, some
 
 _LIKE_A_POSITION = re.compile(r"(^|_)(lon|lat|longitude|latitude|easting|northing|coord\w*|utm|geometry|wkt|x|y)(_|$)")
-# No grid's coordinates reach the first in kilometres, and the second is the way round the Earth.
-_SURELY_METRES = 10_000
-_BEYOND_THE_EARTH = 40_000
+_BEYOND_THE_EARTH = 40_000  # The way round it, in km.
 _DOUBTFUL_RATIO = 5
 
 
@@ -32,11 +32,13 @@ def recognise_sites(
 ) -> pd.DataFrame:
     """The checked table. What was reinterpreted goes to ``notes``. ``gauges`` is the table of a fit's sites."""
     if isinstance(frame, pd.DataFrame):
-        frame = _with_standard_names(_with_points_as_columns(frame), role)
+        frame = _with_standard_names(with_geometries(frame), role)
     table = Table(frame, role)
     table.site_ids()
+    place_shapes(table, notes, gauges)
     _find_projected(table, notes)
     _blank_codes(table, notes)
+    degrees_by_gauges(table, notes, gauges)
     _convert_descriptors(table, notes, gauges)
     # The user's own labels are put back, for an error to name the row by.
     has_row_labels = frame.index.nlevels == 1 and frame.index.name != "site"
@@ -45,20 +47,6 @@ def recognise_sites(
     sites = clean_sites(sites, role)
     _note_positions(sites, table.name, notes)
     return sites
-
-
-def _with_points_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
-    """A GeoDataFrame's points become degrees, if it says what its coordinates are and has no other position."""
-    shapes = next((name for name, dtype in frame.dtypes.items() if dtype.name == "geometry"), None)
-    if shapes is None:
-        return frame
-    points = frame[shapes].array
-    plain = pd.DataFrame(frame)
-    is_points = all(point is None or point.geom_type == "Point" for point in points)
-    if coordinate_columns(frame.columns) or points.crs is None or not is_points:
-        return plain.assign(**{shapes: plain[shapes].astype(str)})
-    lon, lat = to_lon_lat(np.asarray(points.x), np.asarray(points.y), points.crs)
-    return plain.drop(columns=shapes).assign(lon=lon, lat=lat)
 
 
 def _with_standard_names(frame: pd.DataFrame, role: str) -> pd.DataFrame:
@@ -98,7 +86,7 @@ def _find_projected(table: Table, notes: list[BayesfloodWarning]) -> None:
     if all(key(unit).startswith(("deg", "dd")) or unit == "°" for unit in stated):
         table.frame[["lon", "lat"]] = values
         return
-    guess = "m" if (np.abs(values) > _SURELY_METRES).any() else "km"
+    guess = "m" if (np.abs(values) > SURELY_METRES).any() else "km"
     read_in = [unit or next(filter(None, stated), guess) for unit in stated]
     if not all(map(units.is_length, read_in)):
         raise DataError(

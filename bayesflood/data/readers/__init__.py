@@ -12,6 +12,7 @@ table of sites, thresholds or options.
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -115,8 +116,11 @@ def read_sites(
 ) -> pd.DataFrame:
     """A table of sites, with its ids as text, from tables or agency files. Its warnings are also added to ``kept``."""
     tables = []
-    for path in files_of(files):
-        contents = open_file(InputFile(path, "sites", Options(decimal=decimal), site=path.stem))
+    for given in files_of(files):
+        # As QGIS names one layer of a GeoPackage.
+        name, _, layer = str(given).partition("|layername=")
+        path = Path(name)
+        contents = open_file(InputFile(path, "sites", Options(decimal=decimal, sheet=layer or None), site=path.stem))
         if contents.sites is None:
             raise FileError(f"{path} holds {contents.format}, and no descriptors. Give a table of sites.")
         # The notes on a file that also holds floods are about those, which are not wanted here.

@@ -20,7 +20,8 @@ from bayesflood.data.readers.formats._json_series import series_table
 from bayesflood.data.readers.formats._peakfq import add_specification
 from bayesflood.data.readers.registry import BY_OPENING, Format, InputFile, open_file, register
 from bayesflood.data.readers.text import WORKSHEET, Grid
-from bayesflood.errors import FileError
+from bayesflood.data.shapes import GEOMETRY, WGS84, Geometry, crs_on_earth
+from bayesflood.errors import DataError, FileError
 
 # What the code that walks a document raises when a part is not of the kind that its name promises.
 _WRONG_SHAPE = (KeyError, TypeError, AttributeError, IndexError, RecursionError, OverflowError)
@@ -42,6 +43,7 @@ def _read(file: InputFile) -> Contents:
 
     table.index = pd.RangeIndex(1, len(table) + 1)
     table.attrs = {"source": source, "row_word": "record"}
+    shapes = table.pop(GEOMETRY) if GEOMETRY in table else None
     if usgs.holds_floods(table):
         contents = usgs.floods(table, file.options, file.site, "GeoJSON" if "geometry" in table else "JSON")
     elif usgs_stations.lists_stations(table):
@@ -49,6 +51,9 @@ def _read(file: InputFile) -> Contents:
     else:
         contents = open_file(replace(file, worksheet=_grid(table, source)))
         contents.format = f"JSON: {contents.format}"
+        if shapes is not None and contents.sites is not None:
+            # Both are indexed by the number of the record.
+            contents.sites[GEOMETRY] = shapes
     contents.notes += around.notes
     if contents.sites is None and file.role == "maxima":
         contents.sites = around.sites
@@ -71,7 +76,7 @@ def _parsed(file: InputFile) -> Any:
 def _table(document: Any, file: InputFile, around: Contents) -> pd.DataFrame:
     if isinstance(document, dict):
         if "features" in document or document.get("type") == "Feature":
-            return _from_features(document.get("features", [document]), file, around)
+            return _from_features(document.get("features", [document]), document.get("crs"), file, around)
         if isinstance(document.get("value"), dict) and "timeSeries" in document["value"]:
             return _from_water_services(document["value"]["timeSeries"], file.source)
     if file.role != "maxima" and isinstance(document, list):
@@ -79,7 +84,7 @@ def _table(document: Any, file: InputFile, around: Contents) -> pd.DataFrame:
     return series_table(document, file.source, around)
 
 
-def _from_features(features: list[Any], file: InputFile, around: Contents) -> pd.DataFrame:
+def _from_features(features: list[Any], crs: Any, file: InputFile, around: Contents) -> pd.DataFrame:
     if not features:
         raise FileError(f"{file.source} has no features. Check the station and the dates that were asked for.")
     properties = [dict(feature["properties"].items()) for feature in features]
@@ -89,9 +94,23 @@ def _from_features(features: list[Any], file: InputFile, around: Contents) -> pd
         table["id"] = [feature["id"] for feature in features]
     if usgs.holds_floods(table) or usgs_stations.lists_stations(table):
         return table.assign(geometry=points)
+    if file.role == "sites" and any(feature.get("geometry") for feature in features):
+        named = _crs_of(crs, file.source)
+        return table.assign(**{GEOMETRY: [Geometry(feature.get("geometry"), named) for feature in features]})
     if file.role != "maxima":
         return table
     return series_table(properties, file.source, around)
+
+
+def _crs_of(member: Any, source: str) -> str | None:
+    """GeoJSON is in degrees, unless it has the member ``crs`` of its first version, which QGIS still writes."""
+    if member is None:
+        return WGS84
+    about = member["properties"]
+    try:
+        return crs_on_earth(str(about["name"]) if "name" in about else f"EPSG:{about['code']}")
+    except DataError as error:
+        raise FileError(f"In {source}, {error}") from None
 
 
 def _from_water_services(all_series: list[Any], source: str) -> pd.DataFrame:
