@@ -19,7 +19,7 @@ USUAL_DESIGN_PERIODS = [100.0]
 
 # Options that several commands share.
 SavedFit = Annotated[Path, Argument(help="A saved fit.")]
-NewSites = Annotated[Path | None, Option("--at", help="Ungauged sites: site, coordinates and descriptors.")]
+NewSites = Annotated[Path | None, Option("--at", help="Ungauged sites: a table or a map, with descriptors.")]
 Decimal = Annotated[str | None, Option(help="The decimal mark, '.' or ',', where a file leaves it open.")]
 Seed = Annotated[int | None, Option(help="Repeat an earlier run.")]
 Engine = Annotated[str, Option(help="auto, fast or nuts.")]
@@ -65,6 +65,11 @@ DropIncomplete = Annotated[
     bool, Option("--drop-incomplete", help="Leave out, and name, the sites that lack a descriptor.")
 ]
 TableOut = Annotated[Path | None, Option("--table", "--out", help="Write the table to this .csv or .xlsx file.")]
+_TABLE_OR_MAP = "Write the table to this .csv or .xlsx file, or as a map to this .geojson or .gpkg file."
+TableOrMapOut = Annotated[Path | None, Option("--table", "--out", help=_TABLE_OR_MAP)]
+Crs = Annotated[
+    str | None, Option(help="The map's CRS, such as EPSG:27700. Any x and y in km are taken to be on it.")
+]
 # For the commands whose --out saves a result.
 Table = Annotated[Path | None, Option("--table", help="Write the table to this .csv or .xlsx file.")]
 
@@ -74,7 +79,7 @@ class Reading:
     """The options of every command that reads floods."""
 
     maxima: Annotated[list[Path], Argument(help="Files or folders of floods: tables, or an agency's own files.")]
-    sites: Annotated[Path | None, Option(help="A table with site, coordinates and descriptors.")] = None
+    sites: Annotated[Path | None, Option(help="A table or a map of the sites, with descriptors.")] = None
     thresholds: Annotated[
         Path | None, Option(help="Perception thresholds: site, first_year, last_year, threshold.")
     ] = None
@@ -134,7 +139,8 @@ class SiteOptions(Reading):
     draws: Draws = 5000
     seed: Seed = None
     out: Annotated[Path | None, Option(help="Also save the fit of the one site here.")] = None
-    table: Table = None
+    table: Annotated[Path | None, Option("--table", help=_TABLE_OR_MAP)] = None
+    crs: Crs = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -177,7 +183,8 @@ class LevelsOptions:
     seed: Seed = None
     decimal: Decimal = None
     drop_incomplete: DropIncomplete = False
-    out: TableOut = None
+    out: TableOrMapOut = None
+    crs: Crs = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -231,7 +238,8 @@ class DesignOptions:
     seed: Seed = None
     decimal: Decimal = None
     drop_incomplete: DropIncomplete = False
-    out: TableOut = None
+    out: TableOrMapOut = None
+    crs: Crs = None
     typed: frozenset[str] = frozenset()
 
 

@@ -13,7 +13,8 @@ import pandas as pd
 from bayesflood import decision
 from bayesflood.cli._commands import USUAL_DESIGN_PERIODS, DesignOptions
 from bayesflood.cli._levels import open_posterior
-from bayesflood.cli._output import check_destination, show, tell
+from bayesflood.cli._maps import Tabulated, check_map, show_or_map
+from bayesflood.cli._output import check_destination, tell
 from bayesflood.cli._values import stated_loss
 from bayesflood.data.readers import read_options
 from bayesflood.decision.loss import SQUARED
@@ -35,6 +36,7 @@ _MEANINGS = {
 def design(options: DesignOptions) -> None:
     """Show the table that the flags ask for."""
     check_destination(options.out, options.fit, options.at, options.options_file)
+    check_map(options.out, options.crs)
     _refuse_contradictions(options)
     posterior = open_posterior(options, life=options.life)
     if options.risk is not None:
@@ -43,7 +45,8 @@ def design(options: DesignOptions) -> None:
         table = _by_cost(posterior, options)
     else:
         table = _by_loss(posterior, options)
-    show(table, unit=posterior.unit, out=options.out)
+    result = Tabulated.of(posterior, table)
+    show_or_map([result], out=options.out, sites=options.at, decimal=options.decimal, crs=options.crs)
     if "risk" in table:
         tell(f"Risk is the predictive chance of an exceedance in {options.life} years.")
     for column in _MEANINGS.keys() & set(table):

@@ -13,7 +13,8 @@ import pandas as pd
 from bayesflood.atsite.bayes.posterior import SitePosterior, distinct_warnings
 from bayesflood.cli import _values
 from bayesflood.cli._commands import USUAL_PERIODS, DesignOptions, LevelsOptions, ReportOptions, SiteOptions
-from bayesflood.cli._output import check_destination, show
+from bayesflood.cli._maps import Tabulated, check_map, show_or_map
+from bayesflood.cli._output import check_destination
 from bayesflood.data.geometry import column_named
 from bayesflood.data.readers import read_sites, sites_to_predict
 from bayesflood.decision.life import over_life
@@ -28,11 +29,13 @@ Flows = list[float] | dict[str, float]
 def levels(options: LevelsOptions) -> None:
     """Show the design floods, or the return periods of some flows, at the fit's own sites or at new ones."""
     check_destination(options.out, options.fit, options.at)
+    check_map(options.out, options.crs)
     flows = flows_wanted(options)
     posterior = open_posterior(options)
     if isinstance(flows, dict):
         posterior = posterior.select(flows)
-    show(table_of(posterior, flows, options), unit=posterior.unit, out=options.out)
+    result = Tabulated.of(posterior, table_of(posterior, flows, options))
+    show_or_map([result], out=options.out, sites=options.at, decimal=options.decimal, crs=options.crs)
 
 
 def flows_wanted(options: LevelsOptions | SiteOptions) -> Flows | None:

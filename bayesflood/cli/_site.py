@@ -8,13 +8,12 @@ from __future__ import annotations
 import warnings
 from typing import Any
 
-import pandas as pd
-
 from bayesflood.atsite import screen
 from bayesflood.atsite.bayes import SiteModel, stack
 from bayesflood.cli._commands import SiteOptions, low_outlier_rule
 from bayesflood.cli._levels import flows_wanted, table_of
-from bayesflood.cli._output import check_destination, show, tell
+from bayesflood.cli._maps import Tabulated, check_map, show_or_map
+from bayesflood.cli._output import check_destination, tell
 from bayesflood.cli._priors import named_priors
 from bayesflood.cli._reading import read_network
 from bayesflood.data import Record
@@ -33,6 +32,7 @@ def site(options: SiteOptions) -> None:
     flows = flows_wanted(options)
     check_destination(options.out, *options.inputs)
     check_destination(options.table, *options.inputs)
+    check_map(options.table, options.crs)
     network = read_network(options)
     if isinstance(flows, dict):
         network = network.select(flows)
@@ -44,7 +44,7 @@ def site(options: SiteOptions) -> None:
     if len(gauged) < len(network):
         tell(f"There are no floods at {named_sites(sorted(set(network) - set(gauged)))}.")
 
-    tables = []
+    results = []
     for name in gauged:
         record = network[name]
         fits = [model.fit(record, engine=options.engine, seed=seed, draws=options.draws) for model in models]
@@ -53,10 +53,10 @@ def site(options: SiteOptions) -> None:
         if not result.covariate_names:
             _warn_if_not_steady(record)
         posterior = result if options.year is None else result.at(year=options.year)
-        tables.append(table_of(posterior, flows, options))
+        results.append(Tabulated.of(posterior, table_of(posterior, flows, options)))
         if options.out is not None:
             result.save(options.out)
-    show(pd.concat(tables), unit=network.unit, out=options.table)
+    show_or_map(results, out=options.table, sites=options.sites, decimal=options.decimal, crs=options.crs)
 
 
 def _models(options: SiteOptions) -> list[SiteModel]:

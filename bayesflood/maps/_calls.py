@@ -10,7 +10,7 @@ from bayesflood.data import Network
 from bayesflood.errors import DataError, ModelError
 from bayesflood.files import PathLike
 from bayesflood.maps._writing import geodataframe_of, write_layer
-from bayesflood.maps.layer import Layer, layer_of
+from bayesflood.maps.layer import Layer, layer_of, places_of
 from bayesflood.regional import Estimates
 from bayesflood.results import FloodPosterior
 
@@ -91,17 +91,8 @@ def _layer(result: Any, table: Any, sites: Any, crs: Any) -> Layer:
         if isinstance(result, Estimates):
             raise ModelError("Estimates have their return periods already. Give estimates.table() as the table.")
         table = result.table(table)
+    if sites is None and isinstance(result, FloodPosterior):
+        sites = places_of(result)
     if sites is None:
-        sites = _places_of(result)
+        raise DataError("This result does not keep its sites' positions. Give their table or layer as sites=.")
     return layer_of(table, result.warnings, sites.sites if isinstance(sites, Network) else sites, crs)
-
-
-def _places_of(result: FloodPosterior | Estimates) -> pd.DataFrame:
-    if isinstance(result, FloodPosterior):
-        places = result.places()
-        if places is not None:
-            return places
-        records = [result.record_at(site) for site in result.sites]
-        if all(record is not None for record in records):
-            return pd.concat([record.to_network().sites for record in records if record is not None])
-    raise DataError("This result does not keep its sites' positions. Give their table or layer as sites=.")

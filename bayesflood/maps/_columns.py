@@ -44,14 +44,16 @@ def attributes(table: pd.DataFrame, notes: Iterable[BayesfloodWarning]) -> pd.Da
 def _by_site(table: pd.DataFrame) -> pd.DataFrame:
     others = [str(name) for name in table if name != "site"]
     keys = list(itertools.takewhile(_PREFIXES.__contains__, others))
+    if "option" in others and "option" not in keys:
+        keys.append("option")
     if not table["site"].duplicated().any():
         # One flow for each site is a value like any other.
         keys = [key for key in keys if key in ("return_period", "parameter") and table[key].nunique() == 1]
     repeated = table.duplicated(["site", *keys])
     if repeated.any():
         raise DataError(
-            f"The table has several rows for {named_sites(table['site'][repeated])}, and a map has one feature for each "
-            f"site. Keep one row, or put what tells them apart next after 'site': {', '.join(_PREFIXES)}."
+            f"The table has several rows for {named_sites(table['site'][repeated])}, and a map has one feature for "
+            f"each site. Keep one row, or put what tells them apart after 'site': {', '.join(_PREFIXES)}."
         )
     sites = pd.Index(table["site"].unique(), name="site")
     if not keys:
@@ -86,11 +88,8 @@ def _warnings_by_site(sites: list[str], notes: Iterable[BayesfloodWarning], of_t
 
 
 def _sites_named_in(line: str, sites: list[str]) -> set[str]:
-    """Those that a message lists, as in "at sites A, B"; or none if it lists only some, or any other."""
-    named = set()
-    for found in re.finditer(r"\bat sites? (.+?)(?=[.:;]\s|[.:;]?$|(?<!,) )( and \d+ more)?", line):
-        listed = set(found[1].removesuffix(",").split(", "))
-        if found[2] or not listed <= set(sites):
-            return set()
-        named |= listed
-    return named
+    """Every site whose id stands in a message that lists some. In any doubt it is none, and the line goes to all."""
+    present = [site for site in sites if site in line and re.search(rf"(?<!\w){re.escape(site)}(?!\w)", line)]
+    lists_some = any(re.search(rf"\bsites? {re.escape(site)}(?!\w)", line) for site in present)
+    lists_all = not re.search(r" and \d+ more", line)
+    return set(present) if lists_some and lists_all else set()

@@ -17,6 +17,7 @@ from bayesflood.data.shapes import GEOMETRY, WGS84, Geometry, crs_named, crs_on_
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, emit, named_sites
 from bayesflood.files import PathLike
 from bayesflood.maps._columns import attributes
+from bayesflood.results import FloodPosterior
 
 _BEYOND_ANY_GRID_KM = 70_000  # Some eastings start with the number of their zone, which runs to 60.
 
@@ -61,6 +62,17 @@ def layer_of(
     return Layer(wide, chosen, wanted or next((geometry.crs for geometry in chosen if geometry.crs), None))
 
 
+def places_of(posterior: FloodPosterior) -> pd.DataFrame | None:
+    """The table of a posterior's sites, which a fit of one site keeps with its record."""
+    places = posterior.places()
+    if places is not None:
+        return places
+    records = [posterior.record_at(site) for site in posterior.sites]
+    if any(record is None for record in records):
+        return None
+    return pd.concat([record.to_network().sites for record in records if record is not None])
+
+
 def _own_shapes(sites: pd.DataFrame, wanted: str | None) -> list[Geometry]:
     geometries = [each if isinstance(each, Geometry) else Geometry(None, None) for each in sites[GEOMETRY]]
     return [geometry if geometry.crs else replace(geometry, crs=wanted) for geometry in geometries]
@@ -69,7 +81,7 @@ def _own_shapes(sites: pd.DataFrame, wanted: str | None) -> list[Geometry]:
 def _points(sites: pd.DataFrame, wanted: str | None) -> list[Geometry]:
     columns = coordinate_columns(sites.columns)
     if not columns:
-        raise DataError("These sites have no positions, so they cannot be mapped. Give a table of them as sites=.")
+        raise DataError("These sites have no positions, so they cannot be mapped. Give them with sites= (--sites).")
     points = sites[list(columns)].to_numpy(dtype=float, copy=True)
     crs = wanted
     if columns == ("lon", "lat"):
@@ -77,7 +89,9 @@ def _points(sites: pd.DataFrame, wanted: str | None) -> list[Geometry]:
         crs = WGS84
     elif wanted is not None:
         points = _in_unit_of_grid(points, wanted)
-    shapes = [{"type": "Point", "coordinates": point.tolist()} if np.isfinite(point).all() else None for point in points]
+    shapes = [
+        {"type": "Point", "coordinates": point.tolist()} if np.isfinite(point).all() else None for point in points
+    ]
     return [Geometry(shape, crs) for shape in shapes]
 
 
