@@ -136,7 +136,9 @@ def test_a_shape_with_no_centre_is_named():
         assert positions(shapes)[0].tolist() == [1, 2]
 
 
-@pytest.mark.parametrize("geometry", [{"type": "Point", "coordinates": [1]}, {"type": "Polygon"}, {"coordinates": [1, 2]}])
+@pytest.mark.parametrize(
+    "geometry", [{"type": "Point", "coordinates": [1]}, {"type": "Polygon"}, {"coordinates": [1, 2]}]
+)
 def test_a_damaged_shape_is_refused(tmp_path, geometry):
     feature = {"type": "Feature", "properties": {"site": "A", "area": 3}, "geometry": geometry}
     (tmp_path / "a.geojson").write_text(json.dumps(feature))

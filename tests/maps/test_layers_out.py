@@ -45,16 +45,16 @@ def test_a_file_keeps_the_catchments_and_each_ones_warnings(tmp_path, prediction
         assert shapely.is_ccw(layer.exterior).all()
 
 
+@pytest.mark.filterwarnings("ignore::bayesflood.errors.DesignWarning")
 def test_any_table_by_site_is_mapped(prediction):
-    loss = bf.decision.PowerLoss(10)
     costs = bf.decision.Costs(construction=lambda capacity: capacity, damage=1e4, life=50)
     options = pd.DataFrame({"option": ["box culvert", "bridge"], "capacity": [100, 9000]})
     for table, column in [
         (prediction.parameters(), "sigma_median"),
         (prediction.return_period([20, 30]), "flow30_predictive"),
         (prediction.return_period({"007": 20, "Pont-l'Évêque": 30}), "flow"),
-        (bf.decision.design_flood(prediction, 100, loss), "design_flood"),
-        (bf.decision.design_flood(prediction, [50, 100], loss), "q50_design_flood"),
+        (bf.decision.design_flood(prediction, 100), "design_flood"),
+        (bf.decision.design_flood(prediction, [50, 100]), "q50_design_flood"),
         (bf.decision.rank_options(prediction, options, costs), "box_culvert_capacity"),
     ]:
         layer = bf.to_geodataframe(prediction, table)
