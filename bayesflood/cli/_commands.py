@@ -35,7 +35,11 @@ Prob = Annotated[float, Option(help="The probability between lower and upper.")]
 AtMeanParameters = Annotated[
     bool, Option("--at-mean-parameters", help="Add the quantile at the posterior-mean parameters.")
 ]
-Year = Annotated[int | None, Option(help="The year for which a site fit with a trend answers.")]
+Year = Annotated[int | None, Option(help="The year for which a fit with a trend answers.")]
+CovariatesFile = Annotated[Path | None, Option(help="A table of yearly covariates: year, and a column for each.")]
+CovariateValues = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="Hold a covariate of the trend at this value; repeat it.")
+]
 FirstYear = Annotated[
     int | None, Option(help="The first year of the life, under a trend. [default: the year after the record]")
 ]
@@ -156,6 +160,9 @@ class FitOptions(Reading):
         str | None, Option(help="Columns among which to find what matters: all, or a list such as 'area,rain'.")
     ] = None
     priors: Priors = None
+    trend: Annotated[str | None, Option(help="Formula for a change in the index flood, such as 'year'.")] = None
+    scale_trend: Annotated[bool, Option("--scale-trend", help="Let the spread change with --trend too.")] = False
+    covariates: CovariatesFile = None
     copula: Annotated[bool, Option("--copula", help="Join the sites within a year. Needs NUTS.")] = False
     engine: Engine = "auto"
     draws: Draws = 1000
@@ -176,6 +183,7 @@ class LevelsOptions:
     at: NewSites = None
     site: SomeSites = None
     year: Year = None
+    covariate: CovariateValues = None
     return_period: Periods = None
     flow: Flows = None
     prob: Prob = 0.9
@@ -218,6 +226,7 @@ class DesignOptions:
     at: NewSites = None
     site: SomeSites = None
     year: FirstYear = None
+    covariate: CovariateValues = None
     return_period: DesignPeriods = None
     alpha: Alpha = 1.0
     r: Power = 2.0
@@ -255,6 +264,7 @@ class ReportOptions:
     at: NewSites = None
     site: SomeSites = None
     year: FirstYear = None
+    covariate: CovariateValues = None
     return_period: Annotated[float, Option("-T", "--return-period", help="The return period in years.")] = 100
     alpha: Alpha = 1.0
     r: Power = 2.0

@@ -62,7 +62,7 @@ def open_posterior(options: LevelsOptions | DesignOptions | ReportOptions, life:
     if not isinstance(saved, FloodPosterior):
         raise ModelError(f"{path} holds a {type(saved).__name__}, which has no flood posterior. Give a saved fit.")
     if options.year is not None and saved.trend() is None and not isinstance(saved, SitePosterior):
-        raise ModelError(f"{path} is not a site fit, so it is the same in every year. Leave out the year.")
+        raise ModelError(f"{path} has no trend, so it is the same in every year. Leave out the year.")
     if options.at is not None and not isinstance(saved, RegionalFit):
         raise ModelError(f"{path} is not a regional fit, so it cannot predict at new sites. Leave out --at.")
 
@@ -71,8 +71,9 @@ def open_posterior(options: LevelsOptions | DesignOptions | ReportOptions, life:
         posterior = _predict(saved, options.at, options)
     if options.site:
         posterior = posterior.select(options.site)
-    if options.year is not None:
-        posterior, notes = over_life(posterior, life, options.year)
+    if options.year is not None or options.covariate:
+        held = _values.covariates(options.covariate or [])
+        posterior, notes = over_life(posterior, life, options.year, held)
         emit(notes)
     return posterior
 

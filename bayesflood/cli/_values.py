@@ -1,4 +1,4 @@
-"""Flags whose words must be put together: those that state a loss, and ``--flow``."""
+"""Flags whose words must be put together: those that state a loss, ``--flow`` and ``--covariate``."""
 
 from __future__ import annotations
 
@@ -48,6 +48,17 @@ def flows(words: list[str]) -> list[float] | dict[str, float]:
             raise ModelError("Give --flow as plain numbers, or as SITE=FLOW once for each site.")
         by_site[site] = _number("--flow", flow)
     return by_site
+
+
+def covariates(words: list[str]) -> dict[str, float]:
+    """What ``--covariate`` gave."""
+    values = {}
+    for word in words:
+        name, _, value = word.rpartition("=")
+        if not name or name in values or name == "year":
+            raise ModelError("Give --covariate as NAME=VALUE, once for each covariate, and the year as --year.")
+        values[name] = _number("--covariate", value)
+    return values
 
 
 def _costs(flag: str, words: list[str]) -> dict[float, float]:

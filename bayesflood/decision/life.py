@@ -7,12 +7,13 @@ year's own curve behind that. A steady posterior passes through unchanged.
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesflood.errors import BayesfloodWarning, ModelError, ModelWarning, named_sites
+from bayesflood.errors import BayesfloodWarning, ModelError, ModelWarning, named_sites, some
 from bayesflood.results import FloodPosterior
 from bayesflood.results.trend import Trend
 
@@ -33,11 +34,16 @@ class Life(NamedTuple):
     notes: list[BayesfloodWarning]
 
 
-def over_life(posterior: FloodPosterior, life: float | None, first_year: int | None = None) -> Life:
+def over_life(
+    posterior: FloodPosterior,
+    life: float | None,
+    first_year: int | None = None,
+    held: Mapping[str, float] | None = None,
+) -> Life:
     """The posterior over ``life`` years from ``first_year``, which is by default the year after the record.
 
     Years that were named with ``at`` stand: one is held throughout, and several are spread evenly over the life. A
-    life of None is those years, or else the usual one.
+    life of None is those years, or else the usual one. The covariates that are ``held`` keep those values.
     """
     if not isinstance(posterior, FloodPosterior):
         raise ModelError(f"A decision needs a fit or a prediction, not {type(posterior).__name__}.")
@@ -45,12 +51,14 @@ def over_life(posterior: FloodPosterior, life: float | None, first_year: int | N
         life = one_life(life)
     trend = posterior.trend()
     if trend is None:
+        if held:
+            raise ModelError(f"This fit has no trend, so {some(held)} cannot change it. Leave that out.")
         return Life(posterior, [] if life is None else _other_length(posterior, life))
 
     length = math.ceil(USUAL_LIFE if life is None else life)
     first = int(trend.past["year"].max()) + 1 if first_year is None else first_year
-    covariates, assumptions = _future(trend, first, length)
-    if first_year is None:
+    covariates, assumptions = _future(trend, first, length, held or {})
+    if first_year is None and (assumptions or "year" in trend.uses):
         years = f"the design life is taken as {first} to {first + length - 1}, which follows the record"
         assumptions.insert(0, years)
     notes = []
@@ -93,13 +101,13 @@ def in_next_years(posterior: FloodPosterior, years: int) -> FloodPosterior:
     return over_life(posterior, years).posterior
 
 
-def _future(trend: Trend, first: int, length: int) -> tuple[dict[str, Any], list[str]]:
+def _future(trend: Trend, first: int, length: int, held: Mapping[str, float]) -> tuple[dict[str, Any], list[str]]:
     """The arguments of ``at`` for a life, and in words what they assume of the covariates other than the year."""
-    others = trend.past.drop(columns="year")
+    others = trend.past.drop(columns=["year", *held], errors="ignore")
     drifting = [name for name in others if others[name].autocorr() > _PERSISTENT]
     varying = others.drop(columns=drifting).tail(_MOST_PAST_YEARS)
 
-    covariates: dict[str, Any] = {"year": range(first, first + length)}
+    covariates: dict[str, Any] = {"year": range(first, first + length), **held}
     assumptions = []
     for name in drifting:
         covariates[name] = float(others[name].iloc[-1])

@@ -95,7 +95,7 @@ class RegionalUse:
 
 
 @internal("form", "on_logs", "starts_at_zero", "from_lmoments", "site_shape", "regional")
-@internal("edge_distance", "log_tails", "summed_logpdf")
+@internal("edge_distance", "log_tails", "summed_logpdf", "summed_logpdf_of")
 @dataclass(frozen=True, eq=False)
 class Family:
     """A distribution of annual maxima.
@@ -196,12 +196,16 @@ class Family:
 
     def summed_logpdf(self, values: np.ndarray, counts: np.ndarray, *parameters: np.ndarray) -> np.ndarray:
         """The sum of ``counts`` times `logpdf` of ``values``, at many parameter values: the engines' inner loop."""
+        x = np.log(values) if self.on_logs else values
+        return self.summed_logpdf_of(x[:, None], counts, counts @ x if self.on_logs else 0.0, *parameters)
+
+    @_quiet
+    def summed_logpdf_of(self, x: np.ndarray, counts: np.ndarray, log_stretch: Any, *parameters: Any) -> np.ndarray:
+        """The same, of x (flood, point) on the family's own scale. ``log_stretch`` is the sum of log(dflow / dx)."""
         mu, sigma = parameters[:2]
         shape = parameters[2] if len(parameters) == 3 else np.zeros(1)
         shape = np.where(np.abs(shape) < _SMALLEST_SHAPE, _SMALLEST_SHAPE, shape)
-        x = np.log(values) if self.on_logs else values
-        log_stretch = counts @ x if self.on_logs else 0.0
-        total = self.form.summed_logpdf((x[:, None] - mu) * (shape / sigma), counts.astype(float), shape)
+        total = self.form.summed_logpdf((x - mu) * (shape / sigma), counts.astype(float), shape)
         total -= counts.sum() * np.log(sigma) + log_stretch
         return np.where(np.isnan(total), -np.inf, total)
 

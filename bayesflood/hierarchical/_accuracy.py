@@ -17,7 +17,7 @@ import xarray as xr
 from scipy import special
 
 from bayesflood.errors import ApproximationWarning, BayesfloodWarning, named_sites
-from bayesflood.hierarchical._floods import SiteLikelihood
+from bayesflood.hierarchical._floods import Likelihood
 from bayesflood.hierarchical.convergence import CHECKED_PERIOD, checked_flood
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.inference.fast import FastDraws
@@ -58,7 +58,7 @@ class _Measures(NamedTuple):
     repaired: np.ndarray
 
 
-def repair_and_measure(layout: Layout, likelihood: SiteLikelihood, draws: FastDraws) -> xr.Dataset:
+def repair_and_measure(layout: Layout, likelihood: Likelihood, draws: FastDraws) -> xr.Dataset:
     """Measure the error at each gauge, and mend ``draws.values`` in place where it is large."""
     support = _Support(layout, draws)
     measures = _measure(layout, likelihood, draws, support)
@@ -89,7 +89,7 @@ def repair_and_measure(layout: Layout, likelihood: SiteLikelihood, draws: FastDr
     return xr.Dataset(variables, {"site": layout.gauges["site"].tolist()})
 
 
-def _measure(layout: Layout, likelihood: SiteLikelihood, draws: FastDraws, support: _Support) -> _Measures:
+def _measure(layout: Layout, likelihood: Likelihood, draws: FastDraws, support: _Support) -> _Measures:
     """The quick test at every gauge, after its impossible draws have been pulled inside the support."""
     count = len(layout.gauges)
     measures = _Measures(np.empty(count), np.empty(count), np.empty(count), np.empty(count))
@@ -134,7 +134,7 @@ def _errors(floods: np.ndarray, exact: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 
 def _reweighted_quantiles(
-    layout: Layout, likelihood: SiteLikelihood, draws: FastDraws, sites: np.ndarray
+    layout: Layout, likelihood: Likelihood, draws: FastDraws, sites: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Quantiles of log Q100 under each site's exact likelihood, (level, site), and the efficiency of their weights.
 
@@ -170,7 +170,7 @@ def _weighted_quantiles(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.take_along_axis(ordered, draws_below, axis=1).T
 
 
-def _redraw(layout: Layout, likelihood: SiteLikelihood, draws: FastDraws, site: int) -> bool:
+def _redraw(layout: Layout, likelihood: Likelihood, draws: FastDraws, site: int) -> bool:
     """Replace a gauge's draws, if that can be done. A field with no random part is the region's, and stays."""
     random_fields = [number for number, field in enumerate(layout.fields) if field.is_random]
     gaussian = np.stack([values[..., site].ravel() for values in draws.gaussian]).astype(float)
@@ -191,7 +191,7 @@ class _Support:
     def __init__(self, layout: Layout, draws: FastDraws) -> None:
         self._link = layout.link
         self._draws = draws
-        self._lowest, self._highest = layout.floods.extremes()
+        self._likelihood = layout.likelihood
 
     def pull_inside(self, gauges: slice) -> np.ndarray:
         """Shrink impossible draws toward their site's mean, in place. Returns each site's share of such draws."""
@@ -199,10 +199,9 @@ class _Support:
         centres = self._draws.factors.moments.mean[gauges]
         if "shape" not in self._link.parameters:
             return np.zeros(len(centres))
-        lowest = self._lowest[gauges]
-        highest = self._highest[gauges]
+        numbers = np.arange(len(self._draws.unsettled))[gauges]
 
-        impossible = self._excludes_a_flood(latent, lowest, highest)
+        impossible = self._excludes_a_flood(latent, numbers)
         chain, draw, site = np.nonzero(impossible)
         for _ in range(_MOST_SHRINKINGS):
             if not site.size:
@@ -210,13 +209,14 @@ class _Support:
             for number, values in enumerate(latent):
                 values[chain, draw, site] += _SHRINKAGE * (centres[site, number] - values[chain, draw, site])
             moved = [values[chain, draw, site] for values in latent]
-            still = self._excludes_a_flood(moved, lowest[site], highest[site])
+            still = self._excludes_a_flood(moved, numbers[site])
             chain = chain[still]
             draw = draw[still]
             site = site[still]
         return impossible.mean(axis=(0, 1))
 
-    def _excludes_a_flood(self, latent: list[np.ndarray], lowest: np.ndarray, highest: np.ndarray) -> np.ndarray:
+    def _excludes_a_flood(self, latent: list[np.ndarray], gauges: np.ndarray) -> np.ndarray:
+        lowest, highest = self._likelihood.extremes(gauges, latent)
         mu, sigma, shape = self._link.natural(*latent)
         # A positive shape bounds the flows below, and a negative one above.
         flow = np.where(shape > 0, lowest, highest)

@@ -21,6 +21,8 @@ from bayesflood.inference.conditioning import JOINT_UP_TO
 
 # Each gauge's curve is averaged over about this many draws.
 _CHECK_DRAWS = 50
+# With a trend each draw gives a curve for every year, so fewer will do.
+_THINNING_BY_YEAR = 5
 
 
 def complete(layout: Layout, run: Run, seed: int) -> Run:
@@ -44,11 +46,18 @@ def _misfits(layout: Layout, posterior: xr.Dataset) -> list[BayesfloodWarning]:
     """Hold each gauge's record against its predictive distribution."""
     family = layout.link.family
     step = math.ceil(labels.draw_count(posterior) / _CHECK_DRAWS)
-    parameters = layout.link.natural(*(values[::step] for values in labels.pooled_latent_of(layout, posterior)))
+    latent = [values[::step] for values in labels.pooled_latent_of(layout, posterior)]
+    systematic = layout.network.maxima.query("not historical").groupby("site")["year"]
 
     def predictive_cdf(site: str, flows: np.ndarray) -> np.ndarray:
-        column = posterior.indexes["site"].get_loc(site)
-        return family.cdf(flows[:, None], *(values[:, column] for values in parameters)).mean(axis=1)
+        at_site = [values[:, posterior.indexes["site"].get_loc(site), None] for values in latent]
+        if layout.trend is None:
+            parameters = layout.link.natural(*at_site)
+        else:
+            # A record is a mixture of its years.
+            terms = layout.trend.terms.in_past_years(systematic.get_group(site).to_numpy())
+            parameters = layout.trend.natural_at([values[::_THINNING_BY_YEAR] for values in at_site], list(terms.T))
+        return family.cdf(flows[:, None, None], *parameters).mean(axis=(1, 2))
 
     thresholds = layout.low_outliers.set_index("site")["threshold"].to_dict()
     return misfits(layout.network.maxima, thresholds, family.name, predictive_cdf)

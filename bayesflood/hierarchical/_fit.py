@@ -20,6 +20,7 @@ from bayesflood.data.readers import sites_to_predict
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, emit, named_sites
 from bayesflood.files import PathLike
 from bayesflood.hierarchical import _low_outliers, _saving, _tail, labels, predictive, ungauged
+from bayesflood.hierarchical._changing import Changing, prediction_of
 from bayesflood.hierarchical._completion import complete
 from bayesflood.hierarchical._explainable import Explainable
 from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
@@ -32,8 +33,9 @@ from bayesflood.internal import internal
 from bayesflood.priors import Prior, Regional
 from bayesflood.results import FloodPosterior, Prediction, storage, tables
 from bayesflood.results.call import Call
-from bayesflood.results.curves import FamilyCurves
+from bayesflood.results.curves import Curves, FamilyCurves
 from bayesflood.results.posterior import Index
+from bayesflood.results.trend import Trend
 
 # Draws times floods: a little over 1 GB.
 _MOST_POINTWISE_ENTRIES = 150_000_000
@@ -112,7 +114,8 @@ class RegionalFit(Explainable, FloodPosterior):
         """The parameters that all the sites share: the regressions, and the sizes and ranges of the random parts.
 
         They describe the log index flood (``location``), the log relative spread (``scale``) and the link of the shape.
-        An intercept is at the gauges' mean terms, and a coefficient is per unit of its term.
+        An intercept is at the gauges' mean terms, and a coefficient is per unit of its term. With a trend, the
+        regional slope is such as ``trend_year_mean``: the mean of the gauges' own slopes.
 
         Parameters
         ----------
@@ -141,8 +144,22 @@ class RegionalFit(Explainable, FloodPosterior):
         """The network's sites table."""
         return self.network.sites
 
-    def curves(self, sites: Index) -> FamilyCurves:
+    @property
+    def _changing(self) -> Changing | None:
+        return None if self.layout.trend is None else Changing(self, self.layout.trend, self.draws)
+
+    def trend(self) -> Trend | None:
+        """The covariates of the gauges' years, if the model has a trend."""
+        return None if self._changing is None else self._changing.trend()
+
+    def parameter_draws(self, sites: Index) -> dict[str, np.ndarray]:
+        """The family's, and then any slopes."""
+        return super().parameter_draws(sites) if self._changing is None else self._changing.parameter_draws(sites)
+
+    def curves(self, sites: Index) -> Curves:
         """The family at the linked draws of these sites."""
+        if self._changing is not None:
+            return self._changing.curves(sites)
         link = self.layout.link
         latent = [values[..., sites] for values in labels.latent_of(self.layout, self.draws)]
         return FamilyCurves(link.family, link.natural(*latent))
@@ -228,10 +245,9 @@ class RegionalFit(Explainable, FloodPosterior):
         notes = [*ungauged.doubts(self.layout, self.draws, table), *_gauges_among(self.layout, table)]
         emit(notes)
         call = Call("predict", (table,), {"seed": seed, "draws": draws, "joint": joint})
-        return Prediction(
-            _family=self.layout.link.family,
-            _parameters=labels.natural_parameters(self.layout, latent),
-            unit=self.unit,
+        return prediction_of(
+            self.layout,
+            latent,
             warnings=(*self.warnings, *gate_notes, *notes),
             _targets=table,
             _origin=(self, (call,)),
@@ -253,6 +269,10 @@ class RegionalFit(Explainable, FloodPosterior):
         priors.Regional
             The normal distribution with the mean and covariance of the site's predicted latent parameters.
         """
+        if self.layout.trend is not None:
+            raise ModelError(
+                "A SiteModel's prior has no slopes. Take it from a fit with no trend, or use this fit's table."
+            )
         if isinstance(site, pd.DataFrame):
             table = sites_to_predict(site, self.network.sites)
         else:
@@ -358,8 +378,16 @@ class RegionalFit(Explainable, FloodPosterior):
             f"  Q100: R-hat at most {checks['r_hat'].max():.3f}, ESS at least {checks['ess_bulk'].min():.0f}",
             f"  Low outliers: {_low_outliers.describe(self.layout.low_outliers)}",
             f"  Shared storms: {self.describe_storms()}",
+            *self._trend_lines(),
             *([] if self.layout.chosen is None else self.layout.chosen.summary_lines()),
         ]
+
+    def _trend_lines(self) -> list[str]:
+        lines = []
+        for name in self.layout.slopes:
+            lower, median, upper = np.quantile(self.draws[f"{name}_mean"], [0.05, 0.5, 0.95])
+            lines.append(f"  {name}, the gauges' mean slope: {median:.3g} (90 % interval {lower:.3g} to {upper:.3g})")
+        return lines
 
     def describe_storms(self) -> str:
         """How shared storms were treated, in words for the summary and the report."""

@@ -1,13 +1,14 @@
 """The observations of a regional model as arrays, and each site's likelihood.
 
-A layout holds the `Floods`. The fast engine sees them only through `SiteLikelihood`, and the measures of dependence
+A layout holds the `Floods`. The fast engine sees them only through a `Likelihood`, and the measures of dependence
 between gauges only through `ranked_floods`.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -20,8 +21,8 @@ USUAL_SPREAD = 0.35
 
 # A start within these is safe, however flat or wild the record.
 _SPREAD_LIMITS = (1e-3, 3)
-# Floods times parameter values in one array, few enough to stay in the processor's cache.
-_ENTRIES_AT_ONCE = 16_000
+ENTRIES_AT_ONCE = 16_000
+"""Floods times parameter values in one array, few enough to stay in the processor's cache."""
 
 
 class RoughEstimates(NamedTuple):
@@ -71,12 +72,13 @@ class Floods:
         """One number for each flood, measured or not."""
         return stand_in(self.value, self.lower, self.upper)
 
-    def _first_rows(self) -> np.ndarray:
+    def first_rows(self) -> np.ndarray:
+        """The number of each site's first flood."""
         return np.flatnonzero(np.diff(self.site, prepend=-1))
 
     def rows_by_site(self) -> list[np.ndarray]:
         """The numbers of each site's floods."""
-        return np.split(np.arange(len(self)), self._first_rows()[1:])
+        return np.split(np.arange(len(self)), self.first_rows()[1:])
 
     def rough_estimates(self, link: Link) -> RoughEstimates:
         """From each site's measured floods, or from its distinct bounds if none was measured."""
@@ -98,12 +100,6 @@ class Floods:
         closed_lower = np.where(self.lower > 0, self.lower, np.nan)
         return KnownBounds(at_most=np.fmin(self.value, closed_upper), at_least=np.fmax(self.value, closed_lower))
 
-    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
-        """At each site, the lowest and highest flows that the support must reach. NaN where none need be."""
-        starts = self._first_rows()
-        bounds = self.known_bounds()
-        return np.fmin.reduceat(bounds.at_most, starts), np.fmax.reduceat(bounds.at_least, starts)
-
 
 def _rough_estimate(log_flows: np.ndarray, link: Link) -> tuple[np.ndarray, np.ndarray]:
     """One site's log index flood, log spread and shape, and their standard errors."""
@@ -123,6 +119,16 @@ def ranked_floods(maxima: pd.DataFrame) -> pd.DataFrame:
     return floods[["site", "year"]].assign(rank=by_site.rank(), length=by_site.transform("size"))
 
 
+class Likelihood(Protocol):
+    """What the fast engine and its checks know of the floods."""
+
+    def __call__(self, sites: np.ndarray, latent: np.ndarray) -> np.ndarray:
+        """The log-likelihood of whole records. ``latent`` is (parameter, site, point), and the result (site, point)."""
+
+    def extremes(self, sites: np.ndarray, latent: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and highest flows that the support must reach. ``sites`` broadcasts against each latent value."""
+
+
 class SiteLikelihood:
     """The log-likelihood of whole records at many parameter values.
 
@@ -136,6 +142,9 @@ class SiteLikelihood:
 
     def __init__(self, floods: Floods, link: Link) -> None:
         self._link = link
+        known = floods.known_bounds()
+        self._lowest = np.fmin.reduceat(known.at_most, floods.first_rows())
+        self._highest = np.fmax.reduceat(known.at_least, floods.first_rows())
         is_measured = ~np.isnan(floods.value)
         is_below = ~is_measured & (floods.lower <= 0)
         is_between = ~(is_measured | is_below)
@@ -159,11 +168,15 @@ class SiteLikelihood:
                 self._add_censored(total[row], site, parameters)
         return total
 
+    def extremes(self, sites: np.ndarray, latent: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Those of each record, whatever the latent values. NaN where none need be reached."""
+        return self._lowest[sites], self._highest[sites]
+
     def _fill_measured(self, total: np.ndarray, site: int, parameters: tuple[np.ndarray, ...]) -> None:
         values, counts = self._measured[site]
         if not values.size:
             return
-        step = max(1, _ENTRIES_AT_ONCE // values.size)
+        step = max(1, ENTRIES_AT_ONCE // values.size)
         for start in range(0, total.size, step):
             points = slice(start, start + step)
             at_points = [parameter[points] for parameter in parameters]

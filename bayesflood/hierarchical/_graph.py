@@ -19,7 +19,6 @@ from bayesflood.distributions.ops import Tensor
 from bayesflood.distributions.pymc_variables import observe
 from bayesflood.distributions.soft_edge import SOFT, soften
 from bayesflood.hierarchical._copula import Copula
-from bayesflood.hierarchical._floods import SiteLikelihood
 from bayesflood.hierarchical.labels import coordinates
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.hierarchical.parts import Terms
@@ -53,7 +52,7 @@ class _DeclaredField(NamedTuple):
 def guide(layout: Layout) -> Propagation:
     """A quick approximation, which gives NUTS its coordinates and its start."""
     with one_thread():
-        propagation = Propagation(layout.fields, SiteLikelihood(layout.floods, layout.link), *layout.rough_estimates)
+        propagation = Propagation(layout.fields, layout.likelihood, *layout.rough_estimates)
         propagation.settle()
     return propagation
 
@@ -86,8 +85,10 @@ def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -
             latent.append(field.values)
             start |= field.start
             jitter += field.jitter
+            if name in layout.slopes:
+                pm.Deterministic(f"{name}_mean", field.values.mean())
 
-        by_flood = _declare_floods(layout, layout.link.natural(*latent), flows, soft_edge=soft_edge)
+        by_flood = _declare_floods(layout, latent, flows, soft_edge=soft_edge)
         if layout.specification.copula:
             jitter += Copula(layout).declare(flows, by_flood)
 
@@ -194,12 +195,12 @@ def _declare_hyperparameters(layout: Layout, parameter: str) -> list[Tensor]:
     return theta
 
 
-def _declare_floods(layout: Layout, by_site: Sequence[Tensor], flows: Tensor, *, soft_edge: bool) -> list[Tensor]:
-    """Observe the floods, given the family's parameters at each site. Returns the parameters of each flood."""
+def _declare_floods(layout: Layout, latent: Sequence[Tensor], flows: Tensor, *, soft_edge: bool) -> list[Tensor]:
+    """Observe the floods, given the latent values at each site. Returns the parameters of each flood."""
     floods = layout.floods
-    by_flood = [values[floods.site] for values in by_site]
+    by_flood = layout.parameters_by_flood(latent)
     if soft_edge:
-        by_flood[0] = _declare_soft_edge(layout, by_site, flows)
+        by_flood[0] = _declare_soft_edge(layout, latent, flows)
     observe(
         "flow",
         layout.link.family.name,
@@ -213,7 +214,7 @@ def _declare_floods(layout: Layout, by_site: Sequence[Tensor], flows: Tensor, *,
     return by_flood
 
 
-def _declare_soft_edge(layout: Layout, by_site: Sequence[Tensor], flows: Tensor) -> Tensor:
+def _declare_soft_edge(layout: Layout, latent: Sequence[Tensor], flows: Tensor) -> Tensor:
     """Add the penalty for the floods that lie past the soft edge. Returns each flood's location, moved to admit it."""
     floods = layout.floods
     bounds = floods.known_bounds()
@@ -222,7 +223,7 @@ def _declare_soft_edge(layout: Layout, by_site: Sequence[Tensor], flows: Tensor)
     at_most = pt.where(censored, np.nan_to_num(bounds.at_most), flows)
     at_least = pt.where(censored, np.nan_to_num(bounds.at_least), flows)
     margins = pm.Data("edge_margins", SOFT)
-    moved_mu, penalty = soften(layout.link.family, by_site, floods.site, at_most, at_least, margins)
+    moved_mu, penalty = soften(layout.link.family, *layout.distinct_parameters(latent), at_most, at_least, margins)
     pm.Potential("soft_edge", penalty.sum())
     pm.Deterministic("edge_penalty", penalty.sum())
     return moved_mu

@@ -27,6 +27,7 @@ from bayesflood.internal import internal
 from bayesflood.results.storage import Saved
 
 if TYPE_CHECKING:
+    import pandas as pd
     import pymc as pm
 
     from bayesflood.priors import Prior
@@ -60,6 +61,11 @@ class RegionalModel(Specification):
         ``"all"``, or a list of columns, among which the model finds what matters by itself. ``"all"`` takes every
         column of numbers but identifiers and coordinates. Each gets a slope in all three parameters, and together they
         span the descriptor space. A few blanks are allowed. The fit prints what it took.
+    trend
+        A formula on ``year`` and yearly covariates, such as ``"year"`` or ``"nino"``. Each site's log index flood
+        gets a slope in each term, pooled over the sites. ``fit.at(year=2050)`` gives the floods of a year.
+    scale_trend
+        Whether the log relative spread has slopes in those terms too.
     low_outliers
         Which small floods count only as being small, lest they bend the upper tail. ``"auto"`` censors the lower
         half of a dry gauge's record and stray tiny floods elsewhere; ``"grubbs_beck"`` is Bulletin 17C's test at each
@@ -108,6 +114,10 @@ class RegionalModel(Specification):
     with the SD slope_sd / slope_shrinkage_j, after Neal (1996). The b_j are integrated out, and
     ``fit.partial_effects`` shows what they do.
 
+    **Trend.** In year t, a_i becomes a_i + Σ_k s_ik x_tk, where x_t holds the terms of ``trend`` less their means over
+    the floods; with ``scale_trend``, b_i changes likewise. Each slope is one more field, such as ``trend_year``, with
+    an intercept, and a geographic process and a nugget if its parameter has them.
+
     **Classes.** The effects of a column's classes sum to zero and share one prior, so that none is a baseline.
     ``log(area) * soil`` also gives each class its own departure from the common slope.
 
@@ -144,6 +154,7 @@ class RegionalModel(Specification):
         self,
         network: Network,
         *,
+        covariates: pd.DataFrame | None = None,
         engine: str = "auto",
         seed: int | None = None,
         draws: int = Settings.draws,
@@ -158,6 +169,9 @@ class RegionalModel(Specification):
         ----------
         network
             The floods and the sites. A site with no floods is predicted as ungauged.
+        covariates
+            A table with ``year`` and the other columns of ``trend``, one row for every year of the floods. By default
+            they are looked for beside the floods.
         engine
             ``"fast"`` is expectation propagation, and ``"nuts"`` is exact but compiles first. ``"auto"`` is
             fast where the model allows it and its check passes, and otherwise NUTS, after a warning of how long that
@@ -184,7 +198,7 @@ class RegionalModel(Specification):
         >>> floods = fit.table([10, 100])  # doctest: +SKIP
         """
         settings = Settings(resolve_seed(seed), chains=chains, draws=draws, tune=tune, target_accept=target_accept)
-        layout = Layout(self, network)
+        layout = Layout(self, network, covariates=covariates)
         run = engines.run(layout, engine, settings, executor)
         fit = fit_from_run(self, layout, settings, run)
         # The network's own warnings come first, and were issued when it was made.
@@ -199,9 +213,10 @@ class RegionalModel(Specification):
         executor: Executor = None,
         *,
         classes: Classes | None = None,
+        covariates: pd.DataFrame | None = None,
     ) -> RegionalFit:
         """As `fit`, for a refit inside another call: the fit's warnings are stored, and left to the caller to issue."""
-        layout = Layout(self, network, classes=classes)
+        layout = Layout(self, network, classes=classes, covariates=covariates)
         run = engines.run(layout, engine, settings, executor)
         return fit_from_run(self, layout, settings, run)
 
@@ -210,6 +225,7 @@ class RegionalModel(Specification):
         network: Network,
         folds: int | Mapping[str, Any] = 5,
         *,
+        covariates: pd.DataFrame | None = None,
         seed: int | None = None,
         executor: Executor = None,
         **options: Any,
@@ -225,6 +241,8 @@ class RegionalModel(Specification):
             The floods and the sites. Sites with no floods are left out.
         folds
             A number of random folds, or each site's fold, which allows spatial blocks.
+        covariates
+            As for `fit`.
         seed
             Repeats the folds and their fits.
         executor
@@ -237,15 +255,19 @@ class RegionalModel(Specification):
         Prediction
             The posterior at each gauge, given the gauges of the other folds.
         """
-        return cross_validate(self, Layout(self, network), folds, resolve_seed(seed), executor, options)
+        return cross_validate(
+            self, Layout(self, network, covariates=covariates), folds, resolve_seed(seed), executor, options
+        )
 
-    def build(self, network: Network) -> pm.Model:
+    def build(self, network: Network, *, covariates: pd.DataFrame | None = None) -> pm.Model:
         """The plain PyMC model of the gauged sites, to inspect, alter or sample as you like.
 
         Parameters
         ----------
         network
             The floods and the sites.
+        covariates
+            As for `fit`.
 
         Returns
         -------
@@ -254,17 +276,19 @@ class RegionalModel(Specification):
         """
         from bayesflood.hierarchical._graph import build
 
-        layout = Layout(self, network)
+        layout = Layout(self, network, covariates=covariates)
         emit(layout.notes)
         return build(layout).model
 
-    def priors_for(self, network: Network) -> dict[str, Prior]:
+    def priors_for(self, network: Network, *, covariates: pd.DataFrame | None = None) -> dict[str, Prior]:
         """Every prior, by name, as a fit to this network would use it.
 
         Parameters
         ----------
         network
             The data, to which the default priors are scaled.
+        covariates
+            As for `fit`.
 
         Returns
         -------
@@ -278,15 +302,19 @@ class RegionalModel(Specification):
         >>> list(model.priors_for(bf.datasets.simulated(5)))
         ['location_intercept', 'location_nugget_sd', 'scale_intercept', 'scale_nugget_sd']
         """
-        return Layout(self, network).priors
+        return Layout(self, network, covariates=covariates).priors
 
-    def prior_predictive(self, network: Network, *, draws: int = 500, seed: int | None = None) -> Any:
+    def prior_predictive(
+        self, network: Network, *, covariates: pd.DataFrame | None = None, draws: int = 500, seed: int | None = None
+    ) -> Any:
         """Simulate parameters and floods from the priors alone, to see what they imply.
 
         Parameters
         ----------
         network
             The gauges and years at which to simulate.
+        covariates
+            As for `fit`.
         draws
             The number of simulated networks.
         seed
@@ -297,7 +325,7 @@ class RegionalModel(Specification):
         DataTree or InferenceData
             ArviZ data with the groups ``prior``, ``prior_predictive``, ``observed_data`` and ``constant_data``.
         """
-        layout = Layout(self, network)
+        layout = Layout(self, network, covariates=covariates)
         rng = stream(resolve_seed(seed))
         prior = predictive.draw_prior(layout, checked_count("draws", draws, 1, _MOST_PRIOR_DRAWS), rng)
         groups = {

@@ -13,6 +13,9 @@ then differ with twice the SD in the table, however many classes there are and h
 
 An exponential prior on an SD shrinks toward the simpler model that lacks that part. The ranges are lognormal.
 
+With ``trend=``, and s a term's SD over the floods, the location's slopes have the intercept Normal(0, 0.5 / s), and SDs
+of mean 0.1 / s. Those of the scale are half as large.
+
 With ``descriptors=``, the d descriptors together may explain about v = 1, 0.25 and 0.5 u. Their process has an
 exponential SD of mean v. A slope's SD is slope_sd / slope_shrinkage, which are lognormal about 0.4 v / √d and 1. The
 second has so long a tail that a few slopes can be large while the rest stay near zero.
@@ -33,6 +36,7 @@ import numpy as np
 from bayesflood.distributions.links import Link
 from bayesflood.errors import DataError, ModelError, unknown
 from bayesflood.hierarchical._floods import USUAL_SPREAD
+from bayesflood.hierarchical._trend import TrendLink
 from bayesflood.hierarchical.parts import Hyperparameter, Terms
 from bayesflood.inference.fields import distances
 from bayesflood.priors import Beta, Exponential, LogNormal, Normal, Prior
@@ -100,6 +104,10 @@ def field_defaults(
 
 
 def _field_scales(parameter: str, link: Link, network: NetworkScales) -> _FieldScales:
+    if isinstance(link, TrendLink) and parameter not in link.steady.parameters:
+        (slope,) = [slope for slope in link.slopes if slope.name == parameter]
+        unit = (1.0 if slope.parameter == "location" else 0.5) / link.terms.sd[slope.term]
+        return _FieldScales(Normal(0.0, 0.5 * unit), effect_sd=0.5 * unit, scatter=0.1 * unit, explained=0.1 * unit)
     if parameter == "location":
         return _FieldScales(Normal(network.mean_log_median, 2.0), effect_sd=2.0, scatter=0.3, explained=1.0)
     if parameter == "scale":

@@ -29,6 +29,8 @@ def to_saved(fit: Any, diagnostics: xr.Dataset) -> storage.Saved:
     groups = {"posterior": fit.draws, "diagnostics": diagnostics, **storage.network_to_groups(fit.network)}
     if fit.sample_stats is not None:
         groups["sample_stats"] = fit.sample_stats
+    if layout.covariates is not None:
+        groups["covariates"] = storage.frame_to_dataset(layout.covariates)
     return storage.Saved("RegionalFit", description, groups)
 
 
@@ -46,6 +48,7 @@ def fields_of(saved: storage.Saved) -> dict[str, Any]:
         # In a file that lists no classes every term is a slope, whatever its column holds.
         classes=about.get("classes", {}),
         chosen=about.get("descriptors"),
+        covariates=storage.frame_from_dataset(groups["covariates"]) if "covariates" in groups else None,
     )
     latent = groups["posterior"][list(layout.link.latent_names)]
     if latent["site"].to_numpy().tolist() != layout.site_ids:

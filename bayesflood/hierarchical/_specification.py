@@ -41,6 +41,8 @@ class Specification:
     nugget: Switch = True
     descriptor_space: str | None = None
     descriptors: str | Sequence[str] | None = None
+    trend: str | None = None
+    scale_trend: bool = False
     low_outliers: LowOutliers = "auto"
     shared_storms: bool | None = None
     copula: bool = False
@@ -57,6 +59,7 @@ class Specification:
         if not isinstance(self.shared_storms, bool | None):
             raise ModelError(f"shared_storms must be True, False or None; got {self.shared_storms!r}.")
         checked["low_outliers"] = _checked_low_outliers(self.low_outliers)
+        checked["trend"] = _checked_trend(self.trend, self.scale_trend)
         checked["descriptors"] = _checked_descriptors(self.descriptors)
         if self.descriptors is not None and parse(self.descriptor_space or "1").terms:
             raise ModelError("descriptors= spans the descriptor space itself. Remove descriptor_space=.")
@@ -119,6 +122,18 @@ def _checked_descriptors(descriptors: Any) -> str | tuple[str, ...] | None:
     if not names or not all(isinstance(name, str) for name in names):
         raise ModelError(f"descriptors must be 'all', a list of columns, or None; got {descriptors!r}.")
     return tuple(dict.fromkeys(map(str, names)))
+
+
+def _checked_trend(trend: Any, scale_trend: Any) -> str | None:
+    """A formula with no terms is no trend."""
+    if not isinstance(trend, str | None):
+        raise ModelError(f"trend must be a formula in a string, such as 'year', or None; got {trend!r}.")
+    if not isinstance(scale_trend, bool):
+        raise ModelError(f"scale_trend must be True or False, for the terms of trend=; got {scale_trend!r}.")
+    has_terms = trend is not None and bool(parse(trend).terms)
+    if scale_trend and not has_terms:
+        raise ModelError("scale_trend gives the spread a slope in the terms of trend=. Add one, such as trend='year'.")
+    return trend if has_terms else None
 
 
 def _checked_low_outliers(rule: LowOutliers) -> LowOutliers:

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy import optimize, special
 
 from bayesflood.distributions.links import Link
+from bayesflood.hierarchical._trend import TrendLink
 from bayesflood.inference.fields import distances
 
 # The orders of the Hermite expansion that are kept.
@@ -31,6 +32,8 @@ _PRIOR_PAIRS = 10
 # Expectations over a normal score are sums over this grid.
 _NORMAL_NODES = np.linspace(-3.6, 3.6, 49)
 _DIFFERENCE_STEP = 1e-5
+# What is left of a standardised term below this is rounding.
+_LEAST_NORM = 1e-6
 # A smaller design effect narrows the intervals too little to be worth a warning.
 _LEAST_MATERIAL_EXCESS = 0.5
 
@@ -124,6 +127,35 @@ def _by_gauge_and_year(floods: pd.DataFrame, values: pd.Series | float, gauges: 
     return table.reindex(gauges).fillna(gap).to_numpy(dtype=float)
 
 
+def _time_basis(present: np.ndarray, years: pd.Series, link: Link) -> np.ndarray:
+    """A constant and then any terms of a trend, made orthonormal over each gauge's own years: (term, gauge, year).
+
+    ``present`` is (gauge, year), with a column for each distinct one of ``years``. A term is zero in the gaps, and at
+    a gauge whose years cannot tell it from the earlier terms.
+    """
+    columns = [np.ones(present.shape[1])]
+    if isinstance(link, TrendLink):
+        columns += list((link.terms.in_past_years(np.unique(years)) / link.terms.sd).T)
+    basis: list[np.ndarray] = []
+    for column in columns:
+        rest = present * column
+        for earlier in basis:
+            rest = rest - earlier * (rest * earlier).sum(axis=1, keepdims=True)
+        norms = np.linalg.norm(rest, axis=1, keepdims=True)
+        basis.append(np.divide(rest, norms, out=np.zeros(rest.shape), where=norms > _LEAST_NORM))
+    return np.array(basis)
+
+
+def _without_trend(scores: np.ndarray, years: pd.Series, link: TrendLink) -> np.ndarray:
+    """The standardised residuals of each gauge's scores, lest a trend that gauges share pass for shared storms."""
+    present = np.isfinite(scores)
+    basis = _time_basis(present, years, link)
+    filled = np.nan_to_num(scores)
+    residuals = filled - (basis * (basis * filled).sum(axis=2, keepdims=True)).sum(axis=0)
+    sd = np.sqrt((residuals**2).sum(axis=1, keepdims=True) / np.maximum(present.sum(axis=1, keepdims=True), 1))
+    return np.divide(residuals, sd, out=np.full(scores.shape, np.nan), where=present & (sd > _LEAST_NORM))
+
+
 class Storms:
     """The dependence of the gauges' evidence, as the fast engine takes it.
 
@@ -131,6 +163,10 @@ class Storms:
     Hermite polynomials. By Mehler's formula the terms of order m at two gauges have correlation rho^m, and terms of
     different orders have none. Over records of n_i and n_j years, of which n_ij are common, that becomes
     rho^m n_ij / sqrt(n_i n_j).
+
+    The score of a trend's slope weights each year by φ_i(t), its term made orthonormal over the gauge's years. Each
+    term so adds components with the correlation rho^m Σ_t φ_i(t) φ_j(t). That between one gauge's slope and another's
+    level, which only records of different periods have, is left out.
 
     Parameters
     ----------
@@ -162,29 +198,47 @@ class Storms:
         thresholds: np.ndarray,
     ) -> None:
         self.positions = positions
-        self.between = StormCorrelation.estimate(normal_scores(ranks, gauges), positions)
-        self._link = link
+        self._trend = link if isinstance(link, TrendLink) else None
+        self._link = link if self._trend is None else self._trend.steady
+        scores = normal_scores(ranks, gauges)
+        if self._trend is not None:
+            scores = _without_trend(scores, ranks["year"], self._trend)
+        self.between = StormCorrelation.estimate(scores, positions)
         self._thresholds = thresholds
         lengths = systematic["site"].value_counts().reindex(gauges).fillna(1).to_numpy(dtype=float)
         present = _by_gauge_and_year(systematic.dropna(subset="year"), 1.0, gauges, gap=0.0)
-        # The product of two gauges' rows is n_ij / sqrt(n_i n_j).
-        self._year_weights = present / np.sqrt(lengths)[:, None]
+        # (term, gauge, year). For the constant, the product of two gauges' rows is n_ij / sqrt(n_i n_j).
+        dated_share = present.sum(axis=1) / lengths
+        self._year_weights = _time_basis(present, systematic["year"], link) * np.sqrt(dated_share)[:, None]
 
     def correlation(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        """rho^m n_ij / sqrt(n_i n_j) between two sets of gauges: (order, row, column)."""
+        """Between two sets of gauges: (component, row, column). The components are the orders of each term in turn."""
         rho = self.between(distances(self.positions[rows], self.positions[columns]))
-        overlap = self._year_weights[rows] @ self._year_weights[columns].T
-        by_order = [rho * overlap]
-        for _ in _ORDERS[1:]:
-            by_order.append(by_order[-1] * rho)
-        return np.stack(by_order)
+        components = []
+        for weights in self._year_weights:
+            components.append(rho * (weights[rows] @ weights[columns].T))
+            for _ in _ORDERS[1:]:
+                components.append(components[-1] * rho)
+        return np.stack(components)
 
     def shared_fractions(self) -> np.ndarray:
-        """The diagonal of `correlation`, which is the part of its variance that a gauge shares: (gauge, order)."""
-        dated_share = (self._year_weights**2).sum(axis=1, keepdims=True)
-        return dated_share * self.between.shares.sum() ** _ORDERS
+        """The diagonal of `correlation`, the part of its variance that a gauge shares: (gauge, component)."""
+        dated_shares = (self._year_weights**2).sum(axis=2, keepdims=True)
+        return np.hstack(list(dated_shares * self.between.shares.sum() ** _ORDERS))
 
     def loadings(self, values: np.ndarray) -> np.ndarray:
+        """(gauge, latent parameter, component). A slope has the loadings of its parameter, on its own term."""
+        steady_count = len(self._link.parameters)
+        steady = self._steady_loadings(values[:, :steady_count])
+        if self._trend is None:
+            return steady
+        loadings = np.zeros((*values.shape, len(self._year_weights), _ORDERS.size))
+        loadings[:, :steady_count, 0] = steady
+        for number, slope in enumerate(self._trend.slopes, start=steady_count):
+            loadings[:, number, 1 + slope.term] = steady[:, self._link.parameters.index(slope.parameter)]
+        return loadings.reshape(*values.shape, -1)
+
+    def _steady_loadings(self, values: np.ndarray) -> np.ndarray:
         """The Hermite coefficients of each gauge's score, made orthonormal in the order of the parameters.
 
         That of order m is E[score(z) He_m(z)] / sqrt(m!). ``values`` are the latent ones, (gauge, parameter), and the
@@ -230,7 +284,7 @@ class Storms:
 
     def are_evident(self) -> bool:
         """Whether the design effect is beyond chance. With independent gauges and n years its SD is sqrt(2 / n)."""
-        years = np.count_nonzero(self._year_weights) / len(self.positions)
+        years = np.count_nonzero(self._year_weights[0]) / len(self.positions)
         if not years:
             return False
         chance_sd = np.sqrt(2 / years)

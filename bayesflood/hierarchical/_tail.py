@@ -53,13 +53,12 @@ def tail_table(layout: Layout, posterior: xr.Dataset) -> pd.DataFrame:
     columns = labels.gauge_columns(layout, posterior)
     step = math.ceil(labels.draw_count(posterior) / _DRAWS)
     latent = [values[::step, columns] for values in labels.pooled_latent_of(layout, posterior)]
-    draws = np.stack(layout.link.natural(*latent), axis=1)
-    return pd.DataFrame([_check_period(layout, draws, period) for period in PERIODS])
+    counts = np.array([_exceedances_of_draw(layout, draw) for draw in np.stack(latent, axis=1)])
+    return pd.DataFrame([_check_period(layout, *pair) for pair in zip(counts.T, PERIODS, strict=True)])
 
 
-def _check_period(layout: Layout, draws: np.ndarray, period: int) -> _Row:
-    """``draws`` are of the family's parameters, (draw, parameter, gauge)."""
-    counts = np.array([_exceedances(layout, draw, period) for draw in draws])
+def _check_period(layout: Layout, counts: np.ndarray, period: int) -> _Row:
+    """``counts`` has each draw's number of exceedances."""
     observed = counts.mean()
     expected = len(layout.floods) / period
     total_variance = _design_effect(layout.ranks, period) * expected * (1 - 1 / period)
@@ -73,16 +72,22 @@ def _check_period(layout: Layout, draws: np.ndarray, period: int) -> _Row:
     return _Row(period, observed, expected, lower, upper, p_value=2 * min(chance_of_fewer, chance_of_more))
 
 
-def _exceedances(layout: Layout, parameters: np.ndarray, period: int) -> float:
-    """The count for one draw, (parameter, gauge). A flood whose bounds straddle Q_T counts by its probability."""
+def _exceedances_of_draw(layout: Layout, latent: np.ndarray) -> list[float]:
+    """The count for each return period, from one draw's latent values (parameter, gauge)."""
+    parameters, column_of = layout.distinct_parameters(list(latent))
+    return [_exceedances(layout, np.array(parameters), column_of, period) for period in PERIODS]
+
+
+def _exceedances(layout: Layout, parameters: np.ndarray, column_of: np.ndarray, period: int) -> float:
+    """Each flood has a column of the ``parameters``. One whose bounds straddle Q_T counts by its probability."""
     floods = layout.floods
     family = layout.link.family
-    level = family.isf(1 / period, *parameters)[floods.site]
+    level = family.isf(1 / period, *parameters)[column_of]
     certain = float(np.count_nonzero((floods.value > level) | (floods.lower >= level)))
     straddling = np.flatnonzero(np.isnan(floods.value) & (floods.lower < level) & (floods.upper > level))
     if not straddling.size:
         return certain
-    their_parameters = parameters[:, floods.site[straddling]]
+    their_parameters = parameters[:, column_of[straddling]]
     above_lower = family.sf(open_below(floods.lower[straddling]), *their_parameters)
     above_upper = family.sf(floods.upper[straddling], *their_parameters)
     return certain + float(np.sum((1 / period - above_upper) / (above_lower - above_upper)))

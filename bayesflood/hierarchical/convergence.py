@@ -36,7 +36,9 @@ _SITES_AT_ONCE = 64
 
 
 def checked_flood(layout: Layout, *latent: np.ndarray) -> np.ndarray:
-    """Q100 at these latent values."""
+    """Q100 at these latent values. With a trend each term is an SD above its mean, so that the slopes count too."""
+    if layout.trend is not None:
+        latent = tuple(layout.trend.moved(latent, list(layout.trend.terms.sd)))
     return layout.link.family.isf(1 / CHECKED_PERIOD, *layout.link.natural(*latent))
 
 

@@ -21,7 +21,6 @@ from bayesflood.errors import (
     unknown,
 )
 from bayesflood.hierarchical import _accuracy, convergence, labels
-from bayesflood.hierarchical._floods import SiteLikelihood
 from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
 from bayesflood.hierarchical.exact import run_nuts
 from bayesflood.hierarchical.layout import Layout
@@ -81,7 +80,7 @@ def run_fast(layout: Layout, settings: Settings, executor: Executor) -> Run:
 
 
 def _run_fast_once(layout: Layout, settings: Settings, effort: fast.Effort, executor: Executor) -> Run:
-    likelihood = SiteLikelihood(layout.floods, layout.link)
+    likelihood = layout.likelihood
     draws = fast.sample(
         layout.fields,
         likelihood,

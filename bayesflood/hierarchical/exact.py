@@ -101,18 +101,17 @@ def _log_acceptance(layout: Layout, posterior: xr.Dataset) -> np.ndarray:
     penalties = posterior["edge_penalty"].to_numpy()
     log_ratio = np.zeros(penalties.shape)
     for chain, draw in np.argwhere(penalties):
-        by_site = layout.link.natural(*[values[chain, draw] for values in latent])
-        log_ratio[chain, draw] = _exact_less_soft(layout, by_site)
+        log_ratio[chain, draw] = _exact_less_soft(layout, [values[chain, draw] for values in latent])
     return log_ratio
 
 
-def _exact_less_soft(layout: Layout, by_site: tuple[np.ndarray, ...]) -> float:
+def _exact_less_soft(layout: Layout, latent: list[np.ndarray]) -> float:
     floods = layout.floods
     family = layout.link.family
     bounds = floods.known_bounds()
-    mu, sigma, shape = [values[floods.site] for values in by_site]
+    mu, sigma, shape = layout.parameters_by_flood(latent)
     with np.errstate(all="ignore"):
-        moved_mu, penalty = soften(family, by_site, floods.site, bounds.at_most, bounds.at_least, SOFT)
+        moved_mu, penalty = soften(family, *layout.distinct_parameters(latent), bounds.at_most, bounds.at_least, SOFT)
     soft = pointwise_loglik(family, floods.value, floods.lower, floods.upper, moved_mu, sigma, shape) + penalty
     exact = pointwise_loglik(family, floods.value, floods.lower, floods.upper, mu, sigma, shape)
     return (exact - soft).sum()

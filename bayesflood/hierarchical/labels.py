@@ -55,6 +55,8 @@ def to_dataset(
                 variables[hyper.name] = (SAMPLE, theta[..., hyper.start])
     for name, field in zip(layout.link.latent_names, values, strict=True):
         variables[name] = ((*SAMPLE, "site"), field)
+        if name in layout.slopes:
+            variables[f"{name}_mean"] = (SAMPLE, field.mean(axis=-1))
 
     coords = coordinates(layout)
     if sites is not None:

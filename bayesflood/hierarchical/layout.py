@@ -6,7 +6,7 @@ sampling, and the engines and the checks take all that they need from the `Layou
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,12 +18,14 @@ from bayesflood.data.classes import Classes, notes_on_spelling
 from bayesflood.data.formula import classes_in
 from bayesflood.data.geometry import column_named, coordinate_columns, positions_km
 from bayesflood.data.observations import observations_of, refuse_constant
-from bayesflood.distributions.links import link_for
+from bayesflood.distributions.links import Link, link_for
+from bayesflood.distributions.ops import Tensor
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, named_sites
-from bayesflood.hierarchical import _leaks, _low_outliers, _priors
-from bayesflood.hierarchical._floods import Floods, RoughEstimates, ranked_floods
+from bayesflood.hierarchical import _leaks, _low_outliers, _priors, _trend_likelihood
+from bayesflood.hierarchical._floods import Floods, Likelihood, RoughEstimates, SiteLikelihood, ranked_floods
 from bayesflood.hierarchical._specification import Specification, with_explicit_parts
 from bayesflood.hierarchical._storms import Storms
+from bayesflood.hierarchical._trend import TrendLink, YearlyTerms
 from bayesflood.hierarchical.descriptors import Descriptors, in_words
 from bayesflood.hierarchical.parts import ClassTerm, Hyperparameter, Terms
 from bayesflood.inference.fields import Field, Process
@@ -47,6 +49,8 @@ class Layout:
         of a network takes those of the whole.
     chosen
         The descriptors' ``transforms`` and ``passed_over``, which a saved fit gives back.
+    covariates
+        The yearly covariates of the model's ``trend``.
 
     Attributes
     ----------
@@ -56,7 +60,7 @@ class Layout:
     network
         The data as they came, for the fit to keep and for refits. No engine or check reads it.
     link
-        From the latent values to the family's parameters.
+        From the latent values to the family's parameters. With a trend, its slopes are among those values.
     site_ids
         Every site, in the network's order.
     gauges, ungauged
@@ -88,9 +92,10 @@ class Layout:
         thresholds: pd.Series | None = None,
         classes: Classes | None = None,
         chosen: Mapping[str, Mapping[str, str]] | None = None,
+        covariates: pd.DataFrame | None = None,
     ) -> None:
         self.network = _checked_network(network)
-        self.link = link_for(specification.family)
+        steady = link_for(specification.family)
         self.notes: list[BayesfloodWarning] = []
 
         # The data.
@@ -99,10 +104,11 @@ class Layout:
         self.gauges, self.ungauged = _split_sites(network.sites, observations)
         self.coordinates = coordinate_columns(self.gauges)
         self.floods, self.low_outliers = self._censor(observations, specification, thresholds)
+        self.link = _with_slopes(steady, specification, observations, network.maxima, covariates)
 
         # The model, with its defaults settled for these data.
         self.classes = classes_in(specification.formulas_in_use(), self.gauges) if classes is None else classes
-        self.specification = with_explicit_parts(specification, self.link, bool(self.coordinates), self.classes)
+        self.specification = with_explicit_parts(specification, steady, bool(self.coordinates), self.classes)
         self.terms = self._regression_terms()
         for column in self.class_columns:
             self.notes += notes_on_spelling(self.gauges, column)
@@ -132,7 +138,9 @@ class Layout:
         return Floods.of(censored), table
 
     def _regression_terms(self) -> dict[str, Terms]:
-        formulas = {name: getattr(self.specification, name) for name in self.link.parameters}
+        formulas = {
+            name: "1" if name in self.slopes else getattr(self.specification, name) for name in self.link.parameters
+        }
         return {name: Terms.over(formula, self.gauges, self.classes) for name, formula in formulas.items()}
 
     def _descriptor_space(self) -> Terms | Descriptors:
@@ -215,6 +223,44 @@ class Layout:
         return self.space if isinstance(self.space, Descriptors) else None
 
     @property
+    def trend(self) -> TrendLink | None:
+        """The link, if it has slopes."""
+        return self.link if isinstance(self.link, TrendLink) else None
+
+    @property
+    def slopes(self) -> dict[str, str]:
+        """The parameter that each slope of the trend moves, by the slope's name."""
+        return {} if self.trend is None else {slope.name: slope.parameter for slope in self.trend.slopes}
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """Those of the trend in the years of the floods, for a refit or a saved file."""
+        return None if self.trend is None else self.trend.terms.past
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        """Of each gauge's whole record."""
+        if self.trend is None:
+            return SiteLikelihood(self.floods, self.link)
+        return _trend_likelihood.TrendLikelihood(self.floods, self.trend)
+
+    def distinct_parameters(self, latent: Sequence[Tensor]) -> tuple[Sequence[Tensor], np.ndarray]:
+        """The family's parameters at each gauge, or with a trend for each flood; and each flood's place among them.
+
+        The gauges run along the last axis of the latent values.
+        """
+        site = self.floods.site
+        if self.trend is None:
+            return self.link.natural(*latent), site
+        terms = self.trend.terms.in_past_years(self.floods.year)
+        return self.trend.natural_at([values[..., site] for values in latent], list(terms.T)), np.arange(site.size)
+
+    def parameters_by_flood(self, latent: Sequence[Tensor]) -> list[Tensor]:
+        """The family's parameters for each flood, along the last axis."""
+        parameters, place = self.distinct_parameters(latent)
+        return [values[..., place] for values in parameters]
+
+    @property
     def descriptor_names(self) -> tuple[str, ...]:
         """The axes of the descriptor space."""
         return self.space.names
@@ -237,7 +283,9 @@ class Layout:
     @cached_property
     def rough_estimates(self) -> RoughEstimates:
         """Each gauge's latent values from its own record, for the engines to start from."""
-        return self.floods.rough_estimates(self.link)
+        if self.trend is None:
+            return self.floods.rough_estimates(self.link)
+        return _trend_likelihood.rough_estimates(self.floods, self.trend)
 
     @cached_property
     def ranks(self) -> pd.DataFrame:
@@ -269,6 +317,9 @@ class Layout:
 
     def has(self, part: str, parameter: str) -> bool:
         """Whether a parameter's field has this part: ``geographic_gp``, ``descriptor_gp`` or ``nugget``."""
+        if parameter in self.slopes:
+            # A slope varies over the map as its parameter does. The records are too short to tell more.
+            return part != "descriptor_gp" and self.has(part, self.slopes[parameter])
         return parameter in getattr(self.specification, part)
 
     def hyperparameters(self, parameter: str) -> list[Hyperparameter]:
@@ -278,7 +329,7 @@ class Layout:
             roles += ["geographic_sd", "geographic_range"]
         if self.has("descriptor_gp", parameter):
             roles += ["descriptor_sd", "descriptor_range"]
-        if self.chosen is not None:
+        if self.chosen is not None and parameter not in self.slopes:
             roles += ["slope_sd", "slope_shrinkage"]
         groups = {term.role: term.sd for term in self.terms[parameter].groups}
         roles += list(groups)
@@ -325,6 +376,21 @@ class Layout:
             hyperpriors=tuple(hyperpriors),
             pools=terms.pools,
         )
+
+
+def _with_slopes(
+    link: Link,
+    specification: Specification,
+    observations: pd.DataFrame,
+    maxima: pd.DataFrame,
+    covariates: pd.DataFrame | None,
+) -> Link:
+    if specification.trend is None:
+        if covariates is not None:
+            raise ModelError("The model has no trend, so it would not use covariates=. Name a column in trend=.")
+        return link
+    terms = YearlyTerms.over(specification.trend, observations, maxima, covariates)
+    return TrendLink(link.family, link.use, terms, specification.scale_trend)
 
 
 def _checked_network(network: object) -> Network:

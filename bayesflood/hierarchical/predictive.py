@@ -46,13 +46,12 @@ def observed_groups(layout: Layout) -> dict[str, xr.Dataset]:
 
 def _parameters_by_flood(layout: Layout, draws: xr.Dataset) -> Iterator[tuple[slice, list[np.ndarray]]]:
     """The family's parameters (sample, flood), for a few samples at a time."""
-    columns = labels.gauge_columns(layout, draws)[layout.floods.site]
+    columns = labels.gauge_columns(layout, draws)
     latent = labels.pooled_latent_of(layout, draws)
-    step = max(1, _ENTRIES_AT_ONCE // columns.size)
+    step = max(1, _ENTRIES_AT_ONCE // len(layout.floods))
     for start in range(0, labels.draw_count(draws), step):
         samples = slice(start, start + step)
-        by_site = layout.link.natural(*[values[samples] for values in latent])
-        yield samples, [values[:, columns] for values in by_site]
+        yield samples, layout.parameters_by_flood([values[samples, columns] for values in latent])
 
 
 def _as_flow(layout: Layout, draws: xr.Dataset, values: np.ndarray) -> xr.Dataset:

@@ -21,8 +21,10 @@ import xarray as xr
 from bayesflood.data import Network
 from bayesflood.data.classes import Classes
 from bayesflood.errors import BayesfloodWarning, ExtrapolationWarning, ModelError, emit, named_sites
-from bayesflood.hierarchical import labels, ungauged
+from bayesflood.hierarchical import ungauged
+from bayesflood.hierarchical._changing import prediction_of, recentred
 from bayesflood.hierarchical._fit import RegionalFit
+from bayesflood.hierarchical._trend import TrendLink
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, run_tasks, stream
@@ -32,13 +34,15 @@ from bayesflood.results import Prediction
 class Refittable(Protocol):
     """What cross-validation asks of a `RegionalModel`, beside its specification."""
 
-    def fit_quietly(self, network: Network, engine: str, settings: Settings, *, classes: Classes) -> RegionalFit:
+    def fit_quietly(
+        self, network: Network, engine: str, settings: Settings, *, classes: Classes, covariates: pd.DataFrame | None
+    ) -> RegionalFit:
         """Fit, and store the warnings without issuing them."""
 
 
 class _Fold(NamedTuple):
-    parameters: xr.Dataset
-    """Draws of the family's parameters at the held-out sites."""
+    latent: xr.Dataset
+    """Draws of the latent parameters at the held-out sites."""
     notes: list[BayesfloodWarning]
     """The fit's own warnings, without those on the data, which every fold would repeat."""
     extrapolated: list[str]
@@ -62,16 +66,15 @@ def cross_validate(
     tasks = []
     for number, held_out in enumerate(fold_members(sites, folds, seed)):
         fold_settings = replace(settings, seed=resolve_seed(stream(seed, number)))
-        tasks.append((model, gauged, held_out, engine, fold_settings, layout.classes))
+        tasks.append((model, gauged, held_out, engine, fold_settings, layout.classes, layout.trend))
     results = list(run_tasks(_predict_fold, tasks, executor, "Cross-validating"))
 
     lacking_class = sorted(site for fold in results for site in fold.lacking_class)
     notes = _notes_on(results) + ungauged.note_on_lacking_class(layout, lacking_class)
     emit([*layout.notes, *notes])
-    return Prediction(
-        _family=layout.link.family,
-        _parameters=xr.concat([fold.parameters for fold in results], "site").sel(site=sites),
-        unit=layout.network.unit,
+    return prediction_of(
+        layout,
+        xr.concat([fold.latent for fold in results], "site").sel(site=sites),
         warnings=(*layout.data_warnings, *notes),
         _targets=gauged.sites,
     )
@@ -103,17 +106,24 @@ def _given_folds(sites: list[str], folds: Mapping[str, Any]) -> list[list[str]]:
 
 
 def _predict_fold(
-    model: Refittable, network: Network, held_out: list[str], engine: str, settings: Settings, classes: Classes
+    model: Refittable,
+    network: Network,
+    held_out: list[str],
+    engine: str,
+    settings: Settings,
+    classes: Classes,
+    trend: TrendLink | None,
 ) -> _Fold:
     training = network.drop(held_out)
     targets = network.select(held_out).sites
-    fit = model.fit_quietly(training, engine, settings, classes=classes)
+    covariates = None if trend is None else trend.terms.past
+    fit = model.fit_quietly(training, engine, settings, classes=classes, covariates=covariates)
     latent = ungauged.draw_latent(fit.layout, fit.draws, targets, joint=False, seed=settings.seed)
     extrapolated: list[str] = []
     for note in ungauged.extrapolation(fit.layout, fit.draws, targets):
         extrapolated += note.sites
     return _Fold(
-        parameters=labels.natural_parameters(fit.layout, latent),
+        latent=recentred(latent, fit.layout.trend, trend),
         notes=list(fit.warnings[len(fit.layout.data_warnings) :]),
         extrapolated=extrapolated,
         lacking_class=targets["site"][ungauged.lacking_their_class(fit.layout, targets)].tolist(),

@@ -28,6 +28,10 @@ SiteLoglik = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Given site numbers (n,) and parameter values (field, n, point), the log-likelihoods (n, point)."""
 
 _NODES_PER_AXIS = 7
+MAIN_FIELDS = 3
+"""Any further fields are taken to be near Gaussian, given these first ones."""
+# The nodes on the main axes and on the further ones, where there are any. The grid would otherwise grow sevenfold.
+_NODES_WITH_FURTHER_FIELDS = (5, 3)
 _NEGLIGIBLE_WEIGHT = 1e-6
 _MOST_MOVES = 40
 # In place of log 0. It is finite, so that a grid with no possible point gives no NaN.
@@ -40,7 +44,8 @@ _LARGEST_VARIANCE = 1.5
 # A grid that misses the mass sees a spike. So one move keeps at least this share of its variance, and all of it while
 # the grid is still travelling.
 _LEAST_VARIANCE_KEPT = 0.2
-_TRAVELLING_OFFSET = 2
+# That is, while its mean is beyond this share of the way to an outermost node: 2 SDs, with seven nodes.
+_TRAVELLING_SHARE = 0.5333
 
 
 @dataclass
@@ -102,13 +107,16 @@ def tilt(loglik: SiteLoglik, cavity_mean: np.ndarray, cavity_variance: np.ndarra
 @cache
 def _grid(fields: int) -> _Grid:
     """The product of one Gauss-Hermite rule for each field, without its negligible corners."""
-    axis_nodes, axis_weights = np.polynomial.hermite_e.hermegauss(_NODES_PER_AXIS)
-    axis_weights = axis_weights / axis_weights.sum()
-    index = np.array(list(itertools.product(range(_NODES_PER_AXIS), repeat=fields)))
-    weights = axis_weights[index].prod(axis=1)
+    if fields <= MAIN_FIELDS:
+        counts = [_NODES_PER_AXIS] * fields
+    else:
+        on_main, on_further = _NODES_WITH_FURTHER_FIELDS
+        counts = [on_main] * MAIN_FIELDS + [on_further] * (fields - MAIN_FIELDS)
+    rules = [np.polynomial.hermite_e.hermegauss(count) for count in counts]
+    nodes = np.array(list(itertools.product(*(axis_nodes for axis_nodes, _ in rules))))
+    weights = np.array(list(itertools.product(*(each / each.sum() for _, each in rules)))).prod(axis=1)
     kept = weights > _NEGLIGIBLE_WEIGHT
-    nodes = axis_nodes[index[kept]]
-    return _Grid(nodes, log_weights=np.log(weights[kept]) + 0.5 * (nodes**2).sum(axis=1))
+    return _Grid(nodes[kept], log_weights=np.log(weights[kept]) + 0.5 * (nodes[kept] ** 2).sum(axis=1))
 
 
 def _probabilities(log_likelihood: np.ndarray, log_prior: np.ndarray) -> np.ndarray:
@@ -132,7 +140,8 @@ def _moments_on_grid(nodes: np.ndarray, mass: np.ndarray) -> tuple[Moments, np.n
     too_wide = variances[:, -1] > _LARGEST_VARIANCE
     misfit = (offset > _LARGEST_OFFSET) | too_narrow | too_wide
 
-    least = np.where(offset > _TRAVELLING_OFFSET, 1.0, _LEAST_VARIANCE_KEPT)
+    travelling = (np.abs(mean) > _TRAVELLING_SHARE * nodes.max(axis=0)).any(axis=1)
+    least = np.where(travelling, 1.0, _LEAST_VARIANCE_KEPT)
     covariance = with_eigenvalues(axes, np.maximum(variances, least[:, None]))
     return Moments(mean, covariance, _third_moments(centred, covariance, mass)), ~misfit
 

@@ -2,7 +2,8 @@
 
 The map is the Knothe-Rosenblatt rearrangement from cavity × factor to cavity × likelihood: each coordinate in turn
 keeps its quantile, given those before it. The target is tabulated on a grid. A draw keeps its rank, so its
-correlation with the other sites survives.
+correlation with the other sites survives. Fields beyond the main ones are integrated out of the table, and stay
+Gaussian given those.
 
 It mends a site at which the draws of `fast` prove to be poor.
 
@@ -17,7 +18,7 @@ import numpy as np
 from scipy import special
 
 from bayesflood.inference.propagation import SiteFactors
-from bayesflood.inference.tilting import SiteLoglik
+from bayesflood.inference.tilting import MAIN_FIELDS, SiteLoglik
 
 # In SDs: cells of a fifth in the middle, widening out to 9.
 _EDGES = 1.4 * np.sinh(np.linspace(-2.56, 2.56, 36))
@@ -42,8 +43,9 @@ def to_exact_likelihood(loglik: SiteLoglik, factors: SiteFactors, site: int, gau
 
     draws_mean = gaussian.mean(axis=1, keepdims=True)
     draws_axes = np.linalg.cholesky(np.atleast_2d(np.cov(gaussian)))
-    quantiles = special.ndtr(np.linalg.solve(draws_axes, gaussian - draws_mean))
-    exact = centre + axes @ _rearrange(mass, quantiles)
+    scores = np.linalg.solve(draws_axes, gaussian - draws_mean)
+    scores[:MAIN_FIELDS] = _rearrange(mass, special.ndtr(scores[:MAIN_FIELDS]))
+    exact = centre + axes @ scores
 
     # Measure the exact points against the stand-in, and put them in the same place against the draws.
     mean, covariance = _cavity_times_factor(factors, site)
@@ -62,21 +64,31 @@ def _cavity_times_factor(factors: SiteFactors, site: int) -> tuple[np.ndarray, n
 def _tabulate(
     loglik: SiteLoglik, factors: SiteFactors, site: int, centre: np.ndarray, axes: np.ndarray
 ) -> np.ndarray | None:
-    """The probability of each cell under cavity × likelihood, with one axis for each field."""
-    fields = len(centre)
+    """The probability of each cell under cavity × likelihood, with one axis for each main field."""
+    fields = min(len(centre), MAIN_FIELDS)
     shape = (_CENTRES.size,) * fields
     cells = np.indices(shape).reshape(fields, -1)
-    points = centre + axes @ _CENTRES[cells]
-    log_likelihood = loglik(np.array([site]), points[:, None])[0]
-    log_cavity = -0.5 * (points.T - factors.cavity_mean[site]) ** 2 @ (1 / factors.cavity_variance[site])
-    log_volume = np.log(_WIDTHS)[cells].sum(axis=0)
-    log_mass = log_likelihood + log_cavity + log_volume
+    on_main_axes = centre + axes[:, :fields] @ _CENTRES[cells]
+    log_densities = []
+    for offset in _cubature_points(len(centre) - fields):
+        points = on_main_axes + axes[:, fields:] @ offset[:, None]
+        log_likelihood = loglik(np.array([site]), points[:, None])[0]
+        log_cavity = -0.5 * (points.T - factors.cavity_mean[site]) ** 2 @ (1 / factors.cavity_variance[site])
+        log_densities.append(np.nan_to_num(log_likelihood + log_cavity, nan=-np.inf, neginf=-np.inf))
+    log_mass = np.logaddexp.reduce(log_densities) + np.log(_WIDTHS)[cells].sum(axis=0)
     possible = np.isfinite(log_mass)
     if not possible.any():
         return None
     mass = special.softmax(np.where(possible, log_mass, -np.inf)).reshape(shape)
     inside_rim = (slice(1, -1),) * fields
     return mass if mass[inside_rim].sum() > 1 - _MOST_MASS_AT_RIM else None
+
+
+def _cubature_points(axes: int) -> np.ndarray:
+    """±√d along each of d axes. With equal weights they have a standard normal's first three moments."""
+    if not axes:
+        return np.empty((1, 0))
+    return np.sqrt(axes) * np.vstack([np.eye(axes), -np.eye(axes)])
 
 
 def _rearrange(mass: np.ndarray, quantiles: np.ndarray) -> np.ndarray:

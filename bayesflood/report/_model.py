@@ -13,6 +13,7 @@ from bayesflood.atsite.bayes import ModelAverage, SiteFit
 from bayesflood.errors import some
 from bayesflood.hierarchical import RegionalFit
 from bayesflood.hierarchical.descriptors import in_words
+from bayesflood.hierarchical.layout import Layout
 from bayesflood.hierarchical.parts import ClassTerm, GroupTerm, SplineTerm, Terms
 from bayesflood.report._blocks import Block, Items, Table
 from bayesflood.report._case import Case
@@ -81,11 +82,11 @@ def _regional_assumptions(fit: RegionalFit) -> Iterator[str]:
     layout = fit.layout
     for name, terms in layout.terms.items():
         random_parts = [words for part, words in _PARTS.items() if layout.has(part, name)]
-        yield f"{_PARAMETERS[name]} {'; '.join([*_regression_in_words(terms), *random_parts])}."
+        yield f"{_subject(layout, name)} {'; '.join([*_regression_in_words(terms), *random_parts])}."
     if layout.chosen is not None:
         yield (
-            f"Each also has a slope in {', '.join(layout.chosen.terms)}. A slope stays near zero unless the data show "
-            "that it matters."
+            f"The typical flood, the spread and the shape each have a slope in {', '.join(layout.chosen.terms)}. "
+            "A slope stays near zero unless the data show that it matters."
         )
         if layout.chosen.passed_over:
             yield f"These columns were passed over: {in_words(layout.chosen.passed_over)}."
@@ -96,6 +97,15 @@ def _regional_assumptions(fit: RegionalFit) -> Iterator[str]:
     allows_for_storms = layout.storms is not None and fit.engine != "nuts"
     if not fit.model.copula and not allows_for_storms:
         yield "Floods are thus taken as independent between sites. If they are not, the intervals are too narrow."
+
+
+def _subject(layout: Layout, name: str) -> str:
+    """A parameter, or one of its slopes, as the subject of a sentence."""
+    if layout.trend is None or name in _PARAMETERS:
+        return _PARAMETERS[name]
+    (slope,) = [slope for slope in layout.trend.slopes if slope.name == name]
+    term = layout.trend.terms.names[slope.term]
+    return f"{_PARAMETERS[slope.parameter]} changes in a straight line with {term}. Its slope, {name},"
 
 
 def _regression_in_words(terms: Terms) -> Iterator[str]:

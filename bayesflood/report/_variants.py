@@ -162,7 +162,13 @@ def _fitted(case: Case, refit: _Refit) -> Variant:
                 fit: Fit = refit.model.fit(case.network, engine="fast", covariates=like.covariates, **options)
             else:
                 assert isinstance(refit.model, RegionalModel)
-                fit = refit.model.fit_quietly(case.network, "fast", Settings(**options), classes=like.layout.classes)
+                fit = refit.model.fit_quietly(
+                    case.network,
+                    "fast",
+                    Settings(**options),
+                    classes=like.layout.classes,
+                    covariates=like.layout.covariates,
+                )
             floods = case.floods_of(case.seen_through(fit))
         except BayesfloodError as error:
             return Variant(refit.kind, refit.name, floods=None, remark=f"{label}: it could not be fitted. {error}")

@@ -216,7 +216,7 @@ class _Selection(FloodPosterior):
         whole = self._whole.trend()
         if whole is None:
             return None
-        return Trend(whole.past, lambda covariates, notes: whole.at(covariates, notes).select(self.sites))
+        return whole._replace(at=lambda covariates, notes: whole.at(covariates, notes).select(self.sites))
 
     def record_at(self, site: str) -> Record | None:
         return self._whole.record_at(site)

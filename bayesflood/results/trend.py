@@ -20,6 +20,8 @@ class Trend(NamedTuple):
     """A row for each year of the record, oldest first: ``year``, and each other covariate."""
     at: Callable[[Mapping[str, Any], Sequence[BayesfloodWarning]], Any]
     """The posterior's own ``at``, given its arguments and any more warnings to keep. It issues no warning."""
+    uses: tuple[str, ...] = ("year",)
+    """The columns of ``past`` that the floods depend on."""
 
     def last_year_note(self, sites: Sequence[str]) -> BayesfloodWarning:
         """The warning that goes with any answer for which no year was named."""

@@ -89,7 +89,9 @@ class SitePosterior(FloodPosterior):
         columns = {"year": self._evidences[0].floods["year"]}
         for evidence in self._evidences:
             columns.update(evidence.covariates.items())
-        return Trend(pd.DataFrame(columns).sort_values("year", ignore_index=True), self._at_quietly)
+        return Trend(
+            pd.DataFrame(columns).sort_values("year", ignore_index=True), self._at_quietly, self.covariate_names
+        )
 
     def curves(self, sites: Index) -> Curves:
         """If floods change over time, those of the record's last year, with a warning."""

@@ -61,6 +61,7 @@ THRESHOLDS = {
     "exceedances": {"exceedances"},
 }
 OPTIONS = {"option": {"option", "name", "design"}, "capacity": {"capacity", "flow"}, "cost": {"cost", "construction"}}
+COVARIATES = {"year": MAXIMA["year"]}
 # These give way to any other spelling of their column.
 _VAGUE_SPELLINGS = {"id", *VAGUE_DATES}
 

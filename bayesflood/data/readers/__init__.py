@@ -138,6 +138,12 @@ def read_options(path: PathLike, decimal: str | None) -> pd.DataFrame:
     return open_file(file).sites
 
 
+def read_covariates(path: PathLike, decimal: str | None) -> pd.DataFrame:
+    """Yearly covariates: ``year``, and a column for each."""
+    file = InputFile(files_of(path)[0], "covariates", Options(decimal=decimal), ONLY_SITE)
+    return open_file(file).sites
+
+
 def sites_to_predict(
     sites: Files | pd.DataFrame, gauges: pd.DataFrame | None = None, *, kept: list[BayesfloodWarning] | None = None
 ) -> pd.DataFrame:

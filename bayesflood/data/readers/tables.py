@@ -1,4 +1,4 @@
-"""Plain tables of sites, perception thresholds and design options.
+"""Plain tables of sites, perception thresholds, design options and yearly covariates.
 
 Each needs only its header found and its numbers parsed. A table of floods takes more, and is read in `gate.floods`.
 """
@@ -11,7 +11,7 @@ import pandas as pd
 
 from bayesflood.data.gate.cells import rough_numbers
 from bayesflood.data.gate.contents import Contents
-from bayesflood.data.gate.headings import OPTIONS, SITES, THRESHOLDS, Aliases, spellings, standardise
+from bayesflood.data.gate.headings import COVARIATES, OPTIONS, SITES, THRESHOLDS, Aliases, spellings, standardise
 from bayesflood.data.gate.numbers import decimal_mark, parse_numbers
 from bayesflood.data.gate.units import SQUARE_KILOMETRES, split_descriptor_heading, split_heading
 from bayesflood.data.readers.header import header_row, no_header, table_below
@@ -30,6 +30,7 @@ _COLUMNS_BY_ROLE = {
     "sites": _Columns(SITES, required="site"),
     "thresholds": _Columns(THRESHOLDS, required="threshold"),
     "options": _Columns(OPTIONS, required="capacity"),
+    "covariates": _Columns(COVARIATES, required="year"),
 }
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayesflood.data.formula import parse
-from bayesflood.errors import DataWarning
+from bayesflood.errors import DataWarning, ModelError
 from bayesflood.hierarchical import RegionalFit, RegionalModel
 from bayesflood.hierarchical.ungauged import draw_latent, lacking_their_class
 from bayesflood.inference.settings import Settings
@@ -38,6 +38,10 @@ class Hierarchical(Estimator):
     model: RegionalModel
 
     inherits_at_site_bias = False
+
+    def __post_init__(self) -> None:
+        if self.model.trend is not None:
+            raise ModelError("Procedures estimate one steady flood for each site. Leave trend= out of this model.")
 
     @property
     def is_of_true_flood(self) -> bool:
