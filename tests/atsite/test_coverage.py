@@ -10,6 +10,7 @@ from scipy import stats
 
 import bayesflood as bf
 from bayesflood.atsite import estimate, kernel_estimate, smoothed_quantiles, stack
+from bayesflood.atsite.bayes import _stacking
 from bayesflood.errors import ApproximationWarning, ExtrapolationWarning, ModelWarning
 
 HEAVY = stats.genextreme(-0.3, 100, 30)
@@ -83,7 +84,29 @@ def gumbel_and_gev(xi, years):
     return [bf.SiteModel(family).fit(flows, draws=500, seed=1) for family in ("gumbel", "gev")]
 
 
-def test_a_stack_warns_when_a_thin_tail_outvotes_one_as_good(tmp_path):
+def test_a_gumbel_that_predicts_a_little_better_leaves_a_stack_the_gevs_tail():
+    gumbel, gev = gumbel_and_gev(0.05, 25)
+    average = stack([gumbel, gev])
+    assert average.elpd_loo.idxmax() == "gumbel"
+    assert average.warnings == ()
+    upper = [fit.table(100)["upper"].item() for fit in (gumbel, average, gev)]
+    assert 1.3 * upper[0] < upper[1] == pytest.approx(upper[2], rel=0.12)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.integers(2, 6), st.integers(5, 200), st.floats(0.01, 30), st.integers(0, 99))
+def test_no_nearby_weights_score_better_than_a_stacks(fits, years, spread, seed):
+    rng = np.random.default_rng(seed)
+    scores, imaginary = rng.normal(0, spread, (fits, years)), rng.uniform(0.01, 1, fits)
+    weights = _stacking._stacking_weights(scores, imaginary)
+    tried = np.vstack([weights, weights * rng.lognormal(0, 0.01, (50, fits))])
+    tried /= tried.sum(axis=1, keepdims=True)
+    assert np.argmax(np.log(tried @ np.exp(scores)).sum(axis=1) + np.log(tried) @ imaginary) == 0
+
+
+def test_a_stack_warns_when_a_thin_tail_outvotes_one_as_good(tmp_path, monkeypatch):
+    # Plain stacking, whose weights older files hold.
+    monkeypatch.setattr(_stacking, "_imaginary_years", lambda fits, elpd: 0 * elpd)
     with pytest.warns(ModelWarning, match="too low. The gev fit"):
         average = stack(gumbel_and_gev(0.05, 25))
     average.save(tmp_path / "average.nc")
@@ -93,4 +116,6 @@ def test_a_stack_warns_when_a_thin_tail_outvotes_one_as_good(tmp_path):
 
 
 def test_a_stack_that_keeps_the_heavy_tail_is_quiet():
-    assert stack(gumbel_and_gev(0.35, 60)).warnings == ()
+    average = stack(gumbel_and_gev(0.35, 60))
+    assert average.warnings == ()
+    assert average.weights["gumbel"] < 0.05

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 from scipy import special
 
@@ -33,20 +32,32 @@ from bayesflood.results.curves import MixedCurves
 
 _LEAST_EFFICIENCY = 0.1  # The share of the draws that must stay effective when they are reweighted.
 _MOST_FITS = 30
+_MOST_STEPS = 200_000
+_SETTLED = 1e-10  # A step in the weights that is small enough to stop at.
 # The record cannot tell apart two fits whose left-out scores differ by less than this.
 _CLOSE_SCORE = 4
-# In simulated records, the truth passed the average's upper 95 % limit 5 % of the time where no close fit had this
-# share of its draws above that limit, and about 25 % of the time where one had.
+# The imaginary years of a fit whose family has no shape, against one for the others. In simulated records it keeps the
+# limits about as reliable as those of the fits that have a shape; with a whole year they missed a heavy tail twice as
+# often as a GEV's.
+_CREDIT_WITHOUT_SHAPE = 1 / 8
+# In simulated records, the truth passed the average's upper 95 % limit about 25 % of the time where the close fits had
+# more than this share of their draws above that limit.
 _MOST_ABOVE_LIMIT = 0.15
 
 
 def stack(fits: Iterable[SiteFit] | Mapping[str, SiteFit], *, seed: int | None = None) -> ModelAverage:
     """Average fits of one record, with the weights that best predict each year left out in turn.
 
-    The weights w are not negative, sum to one, and maximise Σ_i log Σ_k w_k p_k(year i | the other years).
+    The weights w are positive, sum to one, and maximise
 
-    Ordinary years set the weights, so a thin-tailed family can take them all and make the limits of rare floods too
-    low. There is a warning if a fit that predicts about as well has much of its Q100 above the average's upper limit.
+        Σ_i log Σ_k w_k p_k(year i | the other years) + Σ_k a_k log w_k
+
+    The first sum is that of plain stacking. It is nearly flat, since ordinary years say little of the far tail, and
+    alone it often gives a Gumbel all the weight and rare floods limits that are too low. The second is a Dirichlet
+    prior, which credits each fit with a_k imaginary years that it alone predicts. For a fit whose ``elpd_loo`` is d
+    under the best, a_k = exp(-d / 4), or an eighth of that if its family has no shape and so takes the tail as known.
+
+    There is a warning if the fits that predict about as well still have much of their Q100 above the average's limit.
 
     Parameters
     ----------
@@ -76,7 +87,7 @@ def stack(fits: Iterable[SiteFit] | Mapping[str, SiteFit], *, seed: int | None =
     first = next(iter(named.values()))
     seed = first.seed if seed is None else resolve_seed(seed)
     scores = np.array([_left_out_scores(fit, seed) for fit in named.values()])
-    weights = _stacking_weights(scores)
+    weights = _stacking_weights(scores, _imaginary_years(named.values(), scores.sum(axis=1)))
     choice = _share_out_draws(weights, first.settings.chains, first.settings.draws, seed)
     table = pd.DataFrame({"weight": weights, "elpd_loo": scores.sum(axis=1)}, pd.Index(list(named), name="model"))
     average = ModelAverage(named, table, choice)
@@ -84,15 +95,29 @@ def stack(fits: Iterable[SiteFit] | Mapping[str, SiteFit], *, seed: int | None =
     return average
 
 
+def _has_shape(fit: SiteFit) -> bool:
+    return fit.density.prior.family.site_shape is not None
+
+
+def _imaginary_years(fits: Iterable[SiteFit], elpd: np.ndarray) -> np.ndarray:
+    """The a_k of `stack`."""
+    credit = np.array([1.0 if _has_shape(fit) else _CREDIT_WITHOUT_SHAPE for fit in fits])
+    return credit * np.exp((elpd - elpd.max()) / _CLOSE_SCORE)
+
+
 def _outvoted_tail(average: ModelAverage) -> list[BayesfloodWarning]:
-    """The warning that a fit as good as the best allows a much larger Q100 than the average does, or none."""
+    """The warning that the fits as good as the best allow a much larger Q100 than the average does, or none.
+
+    Fits with a shape speak for the tail where there are any, since the others did not learn theirs from the record.
+    """
     limit = np.quantile(average.curves_in(None).isf(0.01), 0.95)
     scores = average.elpd_loo
-    close = scores.index[scores > scores.max() - _CLOSE_SCORE]
-    shares = {name: np.mean(average.fits[name].curves_in(None).isf(0.01) > limit) for name in close}
-    rival = max(shares, key=shares.__getitem__)
-    if shares[rival] <= _MOST_ABOVE_LIMIT:
+    close = list(scores.index[scores > scores.max() - _CLOSE_SCORE])
+    witnesses = [name for name in close if _has_shape(average.fits[name])] or close
+    shares = {name: np.mean(average.fits[name].curves_in(None).isf(0.01) > limit) for name in witnesses}
+    if np.mean(list(shares.values())) <= _MOST_ABOVE_LIMIT:
         return []
+    rival = max(shares, key=shares.__getitem__)
     message = (
         f"The average's limits for rare floods at {named_sites(average.sites)} may be too low. The {rival} fit "
         f"predicts the record about as well as any, but has a weight of {average.weights[rival]:.2f}, and "
@@ -159,28 +184,20 @@ def _refitted_score(density: Density, row: int, seed: int) -> float:
     return special.logsumexp(loglik) - np.log(loglik.size)
 
 
-def _stacking_weights(scores: np.ndarray) -> np.ndarray:
-    """Minimise Σ w - mean log Σ_k w_k p_k over positive w, for the log densities ``scores`` (fit, year).
+def _stacking_weights(scores: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """The weights of `stack`, for the log densities ``scores`` (fit, year) and each fit's ``imaginary`` years.
 
-    The optimum has Σ w = 1 by itself, so no constraint is needed.
+    They are found by EM. Each year is shared among the fits in proportion to w_k p_k, and a fit's next weight is its
+    share of all the years, real and imaginary.
     """
     densities = np.exp(scores - scores.max(axis=0))
-
-    def objective_and_gradient(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        mixed = weights @ densities
-        objective = weights.sum() - np.log(mixed).mean()
-        gradient = 1 - (densities / mixed).mean(axis=1)
-        return objective, gradient
-
-    size = len(scores)
-    found = scipy.optimize.minimize(
-        objective_and_gradient,
-        np.full(size, 1 / size),
-        jac=True,
-        bounds=[(1e-10, None)] * size,
-        options={"ftol": 1e-14, "gtol": 1e-9},
-    )
-    return found.x / found.x.sum()
+    weights = np.full(len(scores), 1 / len(scores))
+    for _ in range(_MOST_STEPS):
+        years = weights * (densities @ (1 / (weights @ densities))) + imaginary
+        previous, weights = weights, years / years.sum()
+        if np.abs(weights - previous).max() < _SETTLED:
+            break
+    return weights
 
 
 def _share_out_draws(weights: np.ndarray, chains: int, draws: int, seed: int) -> np.ndarray:
