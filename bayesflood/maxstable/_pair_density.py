@@ -1,4 +1,4 @@
-"""The joint density of the maxima at two sites, which `_pairwise` sums over all pairs and years.
+"""The joint density of the maxima at two sites, which `_pair_likelihood` sums over all pairs and years.
 
 On the unit Fréchet scale, P(Z1 <= z1, Z2 <= z2) = exp(-V), with V = F(w) / z1 + F(v) / z2. The distribution function F,
 and its arguments w and v, depend on the kind of storm. Differentiating in z1 and in z2 gives

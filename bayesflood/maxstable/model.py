@@ -133,7 +133,8 @@ class MaxStableModel(Specification):
 
         That is the sum of log f(z_i, z_j) over all pairs of sites and their shared years. With H its negative Hessian
         and J the variance of its gradient, estimated from the years, the estimates have the covariance H^-1 J H^-1,
-        and TIC = 2 (trace(J H^-1) - log-likelihood). On ranks, the covariance also counts the error of the ranks.
+        and TIC = 2 (trace(J H^-1) - log-likelihood). On ranks, the covariance also counts the error and the bias that
+        the ranks bring. With response surfaces it is the jackknife's, which allows for the pull of extreme years.
 
         Parameters
         ----------

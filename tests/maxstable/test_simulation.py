@@ -11,7 +11,7 @@ import bayesflood as bf
 from bayesflood.errors import ModelError
 from bayesflood.maxstable import BrownResnick, ExtremalT, Schlather, Smith, madogram, simulate
 from bayesflood.maxstable._pair_density import log_density
-from bayesflood.maxstable._pairwise import PairwiseLikelihood
+from bayesflood.maxstable._pair_likelihood import PairwiseLikelihood
 from bayesflood.maxstable._risk import count_probabilities
 from bayesflood.maxstable.layout import Layout
 from tests.shared_data import shared
@@ -166,6 +166,7 @@ MODELS = {
 def test_spatialextremes_pairwise_fits(swiss, name, monkeypatch):
     # Their errors take the ranks as known.
     monkeypatch.setattr(PairwiseLikelihood, "scores_through_ranks", lambda self, point: 0.0)
+    monkeypatch.setattr(PairwiseLikelihood, "drift_through_ranks", lambda self, point, scores: 0 * point)
     expected, fit = (
         json.loads(shared("reference/swiss-fitmaxstab.json").read_text())[name],
         MODELS[name].fit_pairwise(swiss),
