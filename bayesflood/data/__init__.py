@@ -2,9 +2,8 @@
 
 Start with ``network.py``, which makes both classes, and ``_held.py``. Every table enters through ``gate/``, which ends
 in ``checks.py``, and ``observations.py`` turns the checked tables into what a likelihood sees.
-``geometry.py``, ``formula.py`` and
-``classes.py`` get positions, regression terms and classes from the sites table, ``gridded.py`` converts to and from
-xarray, and ``readers/`` reads files.
+``geometry.py`` gets positions from the sites table, and ``formula.py`` regression terms, with ``classes.py``,
+``group_terms.py`` and ``splines.py``. ``gridded.py`` converts to and from xarray, and ``readers/`` reads files.
 """
 
 from bayesflood.data.network import Network, Record

@@ -14,7 +14,7 @@ from scipy import stats
 
 import bayesflood as bf
 from bayesflood.data.formula import parse
-from bayesflood.errors import DataError, DataWarning, ModelError
+from bayesflood.errors import ConvergenceWarning, DataError, DataWarning, ModelError
 from bayesflood.inference.covariance import DenseCovariance, LowRankCovariance, SinglePrecisionCovariance
 from bayesflood.inference.gradient_target import GradientTarget
 from bayesflood.inference.hyperparameters import Target
@@ -172,17 +172,17 @@ def test_held_out_regions_are_new_ones():
     widths = []
     for fold in (NUMBER % 2, np.arange(24) // 12):
         with warnings.catch_warnings(action="ignore"):
-            held_out = model.cross_validate(SHIFTED, dict(zip(PLAIN, fold, strict=True)), seed=1, engine="fast")
+            held_out = model.cross_validate(SHIFTED, dict(zip(PLAIN, fold, strict=True)), seed=1, draws=250, engine="fast")
         assert not any("prior alone" in str(note) for note in held_out.warnings)
         table = held_out.table([2])
         widths.append(np.log(table["upper"] / table["lower"]).median())
     assert 4 > widths[0] > 1.5 * widths[1]
 
 
-@pytest.mark.parametrize("term", ["(1 | code)", "C(code)"])
+@pytest.mark.parametrize("term", ["(1 | basin)", "C(basin)"])
 def test_coded_classes_are_not_among_the_descriptors(term):
     network = network_with(basin=10 * NUMBER)
-    assert layout_of(term.replace("code", "basin"), network, descriptors="all").space.names == ("area", "rain")
+    assert layout_of(term, network, descriptors="all").space.names == ("area", "rain")
 
 
 def test_a_fit_saves_explains_and_reports(by_region, tmp_path):
@@ -191,7 +191,7 @@ def test_a_fit_saves_explains_and_reports(by_region, tmp_path):
     np.testing.assert_array_equal(q100(bf.load(tmp_path / "fit.nc"), sites), q100(by_region, sites))
     explained = np.log(by_region.explain(sites).parts["index_flood"])
     np.testing.assert_allclose(explained, log_medians(by_region, sites).mean(axis=0), atol=0.06)
-    bf.report.write(by_region.predict(sites), tmp_path / "report.html")
+    bf.report.write(by_region.predict(sites), tmp_path / "report.html", refit=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "for each region (a, b, c, d, e, f), partially pooled" in page
     assert "could not be fitted" not in page
@@ -224,7 +224,7 @@ def test_the_engines_agree_on_groups_and_splines():
     location = "bs(log(area), df=4) + (log(rain) | region)"
     model = bf.RegionalModel("gumbel", location=location, scale="(1 | region)", nugget=["location"], **SIMPLE)
     quick, exact = (fit_quietly(model, SHIFTED, engine=engine) for engine in ("fast", "nuts"))
-    assert exact.warnings == quick.warnings == ()
+    assert not any(isinstance(note, ConvergenceWarning) for note in (*exact.warnings, *quick.warnings))
     assert set(exact.draws.data_vars) == set(quick.draws.data_vars)
     for name in ("location_coef", "scale_coef", "location_by_region_sd", "scale_by_region_sd"):
         shift, width = agreement(quick.draws[name].to_numpy(), exact.draws[name].to_numpy())

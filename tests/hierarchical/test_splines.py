@@ -161,7 +161,7 @@ def test_a_fit_saves_validates_and_reports(by_height, tmp_path):
     with warnings.catch_warnings(action="ignore"):
         held_out = by_height.model.cross_validate(HUMPED, 3, seed=1, engine="fast", draws=250)
     assert np.log(held_out.table([2])["median"] / by_height.table([2])["median"]).abs().median() < 0.25
-    bf.report.write(by_height.predict(sites), tmp_path / "report.html")
+    bf.report.write(by_height.predict(sites), tmp_path / "report.html", refit=False)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "follows a spline in height, with knots at 0, 0.5, 1" in page
     assert "could not be fitted" not in page
