@@ -172,7 +172,9 @@ def test_held_out_regions_are_new_ones():
     widths = []
     for fold in (NUMBER % 2, np.arange(24) // 12):
         with warnings.catch_warnings(action="ignore"):
-            held_out = model.cross_validate(SHIFTED, dict(zip(PLAIN, fold, strict=True)), seed=1, draws=250, engine="fast")
+            held_out = model.cross_validate(
+                SHIFTED, dict(zip(PLAIN, fold, strict=True)), seed=1, draws=250, engine="fast"
+            )
         assert not any("prior alone" in str(note) for note in held_out.warnings)
         table = held_out.table([2])
         widths.append(np.log(table["upper"] / table["lower"]).median())
