@@ -102,13 +102,13 @@ class Formula:
         for factor in self._every_factor():
             if factor.spline is not None:
                 raise ModelError(
-                    f"{factor.spelling} is a spline, and only the regressions of a RegionalModel take those. "
+                    f"{factor.spelling} is a spline, which only a RegionalModel's location, scale and shape take. "
                     f"Write {_parabola(factor.argument)} in its place."
                 )
             if factor.marked:
                 raise ModelError(
-                    f"{factor.spelling} stands for classes, and only the regressions of a RegionalModel take those. "
-                    "Add a column of 0 and 1 for each class but one, and write those columns in its place."
+                    f"{factor.spelling} stands for classes, which only a RegionalModel's location, scale and shape "
+                    "take. Add a column of 0 and 1 for each class but one, and write those columns in its place."
                 )
             for name in _columns_of_classes(factor, sites):
                 refuse_classes(sites[column_named(sites, name)], name)
