@@ -2,7 +2,7 @@
 
 `read` gives a `Network` of gauges, each with its `Record`. A `SiteModel` fits one record, and a `RegionalModel` a whole
 network. Either gives a `FloodPosterior`, which `decision`, `plots` and `report` take, and which `load` opens once
-saved.
+saved. So does a `PeaksModel`, of the peaks over a threshold that `atsite.peaks` finds in a series.
 
 To read the source, follow the same path: `data`, `distributions`, then `atsite` or `hierarchical`, then `results`.
 """
@@ -31,7 +31,9 @@ if TYPE_CHECKING:
         report,
     )
     from bayesflood.atsite.bayes import SiteFit, SiteModel
+    from bayesflood.atsite.threshold import PeaksFit, PeaksModel
     from bayesflood.data import Network, Record, read
+    from bayesflood.data.dated import read_series
     from bayesflood.files import write_table
     from bayesflood.hierarchical import RegionalFit, RegionalModel
     from bayesflood.loading import load
@@ -45,6 +47,8 @@ __all__ = [
     "MaxStableFit",
     "MaxStableModel",
     "Network",
+    "PeaksFit",
+    "PeaksModel",
     "Prediction",
     "Record",
     "RegionalFit",
@@ -65,6 +69,7 @@ __all__ = [
     "plots",
     "priors",
     "read",
+    "read_series",
     "regional",
     "report",
     "to_geodataframe",
@@ -78,6 +83,8 @@ _HOMES = {
     "MaxStableFit": "maxstable.fit",
     "MaxStableModel": "maxstable.model",
     "Network": "data",
+    "PeaksFit": "atsite.threshold",
+    "PeaksModel": "atsite.threshold",
     "Prediction": "results",
     "Record": "data",
     "RegionalFit": "hierarchical",
@@ -86,6 +93,7 @@ _HOMES = {
     "SiteModel": "atsite.bayes",
     "load": "loading",
     "read": "data",
+    "read_series": "data.dated",
     "to_geodataframe": "maps",
     "write_map": "maps",
     "write_table": "files",

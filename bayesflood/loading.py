@@ -19,6 +19,7 @@ _REBUILDERS = {
     "DynamicPolicy": "bayesflood.decision.policies:DynamicPolicy.from_saved",
     "MaxStableFit": "bayesflood.maxstable.model:MaxStableModel.fit_from_saved",
     "ModelAverage": "bayesflood.atsite.bayes:ModelAverage.from_saved",
+    "PeaksFit": "bayesflood.atsite.threshold:PeaksModel.fit_from_saved",
     "ReferenceTable": "bayesflood.abc.results:ReferenceTable.from_saved",
     "RegionalFit": "bayesflood.hierarchical:RegionalModel.fit_from_saved",
     "SiteFit": "bayesflood.atsite.bayes:SiteModel.fit_from_saved",

@@ -3,6 +3,7 @@
 To read the source, start with `samples.py` (what counts as data), then `_screening.py`, `positions.py` and
 `low_outliers.py` (a first look at a record). The three kinds of estimator each have a folder: `classical`, `kernel`
 and `bayes`. `outsized.py` and `misfit.py` check a record that has been fitted, here or in a regional model.
+Peaks over a threshold are in `threshold`.
 """
 
 from bayesflood.atsite._screening import screen
@@ -11,14 +12,17 @@ from bayesflood.atsite.classical import estimate, expected_moments, lmoments
 from bayesflood.atsite.kernel import kernel_estimate, smoothed_quantiles
 from bayesflood.atsite.low_outliers import grubbs_beck
 from bayesflood.atsite.positions import plotting_positions
+from bayesflood.atsite.threshold import Peaks, peaks
 
 __all__ = [
     "MeasurementError",
+    "Peaks",
     "estimate",
     "expected_moments",
     "grubbs_beck",
     "kernel_estimate",
     "lmoments",
+    "peaks",
     "plotting_positions",
     "screen",
     "smoothed_quantiles",

@@ -17,6 +17,10 @@ from bayesflood.errors import BayesfloodWarning, ModelWarning, named_sites
 _FALSE_ALARMS = 0.02
 # A long record shows up any misfit, however slight. Under this difference in probability it is not worth a warning.
 _MATERIAL_DISTANCE = 0.15
+_CURE = (
+    "Look for two kinds of flood, a change in the river or the unit, or a prior that the floods contradict; or try "
+    "another family."
+)
 
 FittedCdf = Callable[[str, np.ndarray], np.ndarray]
 """From a site and some flows to the fitted chance that a year's flood is at most each."""
@@ -32,7 +36,7 @@ class _Miss(NamedTuple):
 
 
 def misfits(
-    maxima: pd.DataFrame, thresholds: Mapping[str, float], family: str, cdf: FittedCdf
+    maxima: pd.DataFrame, thresholds: Mapping[str, float], family: str, cdf: FittedCdf, cure: str = _CURE
 ) -> list[BayesfloodWarning]:
     """Warn of the sites whose systematic floods the fit misses. Below a low-outlier threshold it is not judged."""
     systematic = maxima[~maxima["historical"]]
@@ -57,8 +61,7 @@ def misfits(
     where = f"at {worst}, " if len(found) > 1 else ""
     message = (
         f"The {family} does not fit the record at {named_sites(found)}: {where}{miss.observed:.0%} of the floods are "
-        f"up to about {miss.flow:.4g}, where the fit puts {miss.fitted:.0%}. Look for two kinds of flood, a change in "
-        "the river or the unit, or a prior that the floods contradict; or try another family."
+        f"up to about {miss.flow:.4g}, where the fit puts {miss.fitted:.0%}. {cure}"
     )
     return [ModelWarning(message, found)]
 

@@ -64,7 +64,7 @@ def outsized_in_sample(flows: np.ndarray) -> list[BayesfloodWarning]:
     return [ModelWarning(f"{_in_words(floods, flows[order], '')}. {_ADVICE}")]
 
 
-def outsized_floods(maxima: pd.DataFrame) -> list[BayesfloodWarning]:
+def outsized_floods(maxima: pd.DataFrame, advice: str = _ADVICE) -> list[BayesfloodWarning]:
     """Warn of the outsized floods among the measured, systematic ones of a table of maxima, by site and year.
 
     A flood is passed if something bears it out: a historical or censored flood of its order at the same gauge, or
@@ -95,7 +95,7 @@ def outsized_floods(maxima: pd.DataFrame) -> list[BayesfloodWarning]:
         floods = [_dated(flood.value, flood.year) for flood in outsized.itertuples()]
         findings[site] = _in_words(floods, flows, "" if site == "site" else f" at site {site}")
     # Each site has its own warning, so that a report on one of them shows its own flood.
-    return [ModelWarning(f"{finding}. {_ADVICE}", [site]) for site, finding in findings.items()]
+    return [ModelWarning(f"{finding}. {advice}", [site]) for site, finding in findings.items()]
 
 
 def _dated(flow: float, year: float) -> str:

@@ -24,7 +24,17 @@ def as_record(data: Any) -> Record:
         return data
     if isinstance(data, Network):
         return Record.from_network(data)
+    _refuse_peaks(data)
     return Record(data)
+
+
+def _refuse_peaks(data: Any) -> None:
+    # `Peaks` cannot be imported here, since its model uses this module's callers.
+    if hasattr(data, "with_threshold"):
+        raise DataError(
+            "Peaks over a threshold are not annual maxima. Fit them with bf.PeaksModel, or by their own "
+            "maximum_likelihood."
+        )
 
 
 def has_time_labels(data: Any) -> bool:
@@ -36,6 +46,7 @@ def has_time_labels(data: Any) -> bool:
 
 def complete_samples(data: Any, least: int) -> np.ndarray:
     """Finite flows, with each sample along the last axis, and no fewer than ``least`` in each."""
+    _refuse_peaks(data)
     if isinstance(data, Record | Network) or (has_time_labels(data) and not _is_signed(data)):
         samples = _measured(as_record(data))
     else:

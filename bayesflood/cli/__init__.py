@@ -1,9 +1,10 @@
 """The command line, a thin layer on the library's own calls.
 
 Read ``_commands`` first: it declares each command's options, and names the function that does its work. Those
-functions are in ``_reading``, ``_site``, ``_fit``, ``_levels``, ``_compare``, ``_design``, ``_report`` and ``_demo``,
-read a loss or flows with ``_values``, and print through ``_output``. ``_typer_app`` imports one only when its command
-runs, so that ``--help`` loads neither NumPy nor pandas. Here, `main` turns errors into one line and an exit status.
+functions are in ``_reading``, ``_site``, ``_peaks``, ``_fit``, ``_levels``, ``_compare``, ``_design``, ``_report`` and
+``_demo``, read a loss or flows with ``_values``, and print through ``_output``. ``_typer_app`` imports one only when
+its command runs, so that ``--help`` loads neither NumPy nor pandas. Here, `main` turns errors into one line and an exit
+status.
 """
 
 from __future__ import annotations

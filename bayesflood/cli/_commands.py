@@ -148,6 +148,40 @@ class SiteOptions(Reading):
 
 
 @dataclass(frozen=True, kw_only=True)
+class PeaksOptions:
+    """Print design floods from one gauge's peaks over a threshold."""
+
+    files: Annotated[list[Path], Argument(help="Daily or finer flows: tables, or an agency's own files.")]
+    threshold: Annotated[float | None, Option(help="A peak must be above this flow.")] = None
+    per_year: Annotated[float | None, Option(help="In place of --threshold: the peaks wanted in a mean year.")] = None
+    separation: Annotated[str, Option(help="The least time between two peaks: days, or such as 36h.")] = "14"
+    trough: Annotated[
+        str, Option(help="The share of the smaller of two peaks to which the flow must fall between them, or none.")
+    ] = "0.75"
+    record_length: Annotated[float | None, Option(help="In years. [default: the time that was measured]")] = None
+    listed: Annotated[bool, Option("--listed", help="The file lists the peaks themselves.")] = False
+    step: Annotated[str | None, Option(help="First keep the largest flow of each step, such as 1h or 1D.")] = None
+    part: Annotated[str, Option("--show", help="floods; or, with no fit, peaks or thresholds.")] = "floods"
+    site: Annotated[str | None, Option(help="The gauge, if the files hold several.")] = None
+    unit: Annotated[str | None, Option(help="The unit of flow wanted, and that of the threshold.")] = None
+    decimal: Decimal = None
+    column: Annotated[str | None, Option(help="The heading of the flows, where several could be.")] = None
+    sheet: Annotated[str | None, Option(help="The worksheet of the flows.")] = None
+    dayfirst: Annotated[bool | None, Option("--dayfirst/--monthfirst", help="How to read 01/02/1996.")] = None
+    priors: Priors = None
+    return_period: Periods = None
+    flow: Flows = None
+    prob: Prob = 0.9
+    at_mean_parameters: AtMeanParameters = False
+    engine: Engine = "auto"
+    draws: Draws = 5000
+    seed: Seed = None
+    out: Annotated[Path | None, Option(help="Also save the fit here.")] = None
+    table: Table = None
+    typed: frozenset[str] = frozenset()
+
+
+@dataclass(frozen=True, kw_only=True)
 class FitOptions(Reading):
     """Fit a regional model to a network, and save it."""
 
@@ -296,6 +330,7 @@ COMMANDS = (
     Command("demo", DemoOptions, "bayesflood.cli._demo:demo"),
     Command("read", ReadOptions, "bayesflood.cli._reading:read"),
     Command("site", SiteOptions, "bayesflood.cli._site:site"),
+    Command("peaks", PeaksOptions, "bayesflood.cli._peaks:fit_peaks"),
     Command("fit", FitOptions, "bayesflood.cli._fit:fit"),
     Command("levels", LevelsOptions, "bayesflood.cli._levels:levels"),
     Command("compare", CompareOptions, "bayesflood.cli._compare:compare"),

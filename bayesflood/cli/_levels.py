@@ -12,7 +12,14 @@ import pandas as pd
 
 from bayesflood.atsite.bayes.posterior import SitePosterior, distinct_warnings
 from bayesflood.cli import _values
-from bayesflood.cli._commands import USUAL_PERIODS, DesignOptions, LevelsOptions, ReportOptions, SiteOptions
+from bayesflood.cli._commands import (
+    USUAL_PERIODS,
+    DesignOptions,
+    LevelsOptions,
+    PeaksOptions,
+    ReportOptions,
+    SiteOptions,
+)
 from bayesflood.cli._maps import Tabulated, check_map, show_or_map
 from bayesflood.cli._output import check_destination
 from bayesflood.data.geometry import column_named
@@ -24,6 +31,7 @@ from bayesflood.loading import load
 from bayesflood.results import FloodPosterior, Prediction
 
 Flows = list[float] | dict[str, float]
+_TableOptions = LevelsOptions | PeaksOptions | SiteOptions
 
 
 def levels(options: LevelsOptions) -> None:
@@ -38,7 +46,7 @@ def levels(options: LevelsOptions) -> None:
     show_or_map([result], out=options.out, sites=options.at, decimal=options.decimal, crs=options.crs)
 
 
-def flows_wanted(options: LevelsOptions | SiteOptions) -> Flows | None:
+def flows_wanted(options: _TableOptions) -> Flows | None:
     """Those of ``--flow``, whose table replaces that of the design floods."""
     if not options.flow:
         return None
@@ -47,7 +55,7 @@ def flows_wanted(options: LevelsOptions | SiteOptions) -> Flows | None:
     return _values.flows(options.flow)
 
 
-def table_of(posterior: FloodPosterior, flows: Flows | None, options: LevelsOptions | SiteOptions) -> pd.DataFrame:
+def table_of(posterior: FloodPosterior, flows: Flows | None, options: _TableOptions) -> pd.DataFrame:
     """The return periods of the flows, or with none the design floods."""
     if flows is not None:
         return posterior.return_period(flows, options.prob)

@@ -4,6 +4,7 @@ Start with ``network.py``, which makes both classes, and ``_held.py``. Every tab
 in ``checks.py``, and ``observations.py`` turns the checked tables into what a likelihood sees.
 ``geometry.py`` gets positions from the sites table, and ``formula.py`` regression terms, with ``classes.py``,
 ``group_terms.py`` and ``splines.py``. ``gridded.py`` converts to and from xarray, and ``readers/`` reads files.
+``dated.py`` keeps a daily or finer series whole, for peaks over a threshold.
 """
 
 from bayesflood.data.network import Network, Record

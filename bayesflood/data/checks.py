@@ -139,7 +139,7 @@ def clean_maxima(frame: pd.DataFrame) -> CleanMaxima:
         floods[["site", "year"]].where(~gap).duplicated() & years.notna() & ~gap,
         lambda row: f"the year {row.year} is repeated",
         "Keep one maximum per site and year, normally the larger. Peaks over a threshold and monthly values are not "
-        "annual maxima, and a daily series needs its dates.",
+        "annual maxima, and a daily series needs its dates. A list of peaks goes to bf.atsite.Peaks and bf.PeaksModel.",
     )
     if gap.any():
         sites = floods["site"][gap].unique()

@@ -186,7 +186,9 @@ def _optima(posterior: FloodPosterior, cases: list[Costs], bounds: tuple[float, 
     if at_an_end:
         message = f"The least cost at {named_sites(at_an_end)} is at an end of the capacities tried. Set wider bounds."
         notes.append(ExtrapolationWarning(message, at_an_end))
-    return finished(pd.DataFrame(rows), posterior, notes)
+    table = pd.DataFrame(rows)
+    notes += posterior.doubts_at_low_end(flows=table["design_flood"])
+    return finished(table, posterior, notes)
 
 
 def _search(site_damage: SiteDamage, costs: Costs) -> _Optimum:
@@ -237,6 +239,7 @@ def _rankings(posterior: FloodPosterior, options: Any, cases: list[Costs]) -> pd
             parts.append(ranking.assign(predictive_q100=q100))
             if is_unstable:
                 unstable.append(site)
+    notes += posterior.doubts_at_low_end(flows=listed["capacity"])
     return finished(pd.concat(parts, ignore_index=True), posterior, [*notes, *instability(unstable)])
 
 

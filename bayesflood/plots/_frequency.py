@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesflood.atsite import plotting_positions
 from bayesflood.atsite.positions import censored_positions
+from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.errors import ModelError
 from bayesflood.plots import _style
 from bayesflood.results import FloodPosterior
@@ -60,6 +61,9 @@ def frequency_curve_data(
     if not longest > 2:
         raise ModelError(f"longest must be a return period above 2 years; got {longest!r}.")
     at_site = posterior.one_site(site)
+    fit, _ = at_site.lineage()
+    if isinstance(fit, PeaksFit):
+        return _of_peaks(at_site, fit, prob, longest)
     record = at_site.record_at(at_site.sites[0])
     if record is None:
         curve = at_site.table_quietly(_curve_periods(np.array([]), longest), prob)
@@ -123,6 +127,7 @@ def frequency_curve(
     ax.plot(periods, curve["predictive"], color=_style.VERMILION, linestyle="--", label="Predictive")
     if data.floods is not None:
         _draw_floods(ax, data.floods)
+    if data.censored is not None:
         _draw_censored(ax, data.censored)
         _draw_thresholds(ax, data.thresholds)
 
@@ -131,6 +136,16 @@ def frequency_curve(
     ax.set(title=_style.literal(curve["site"].iloc[0]), ylim=(0, None))
     _style.legend(ax, loc="upper left")
     return ax
+
+
+def _of_peaks(posterior: FloodPosterior, fit: PeaksFit, prob: float, longest: float) -> FrequencyData:
+    """The curve starts at the least peak. Those of nearly every year would stretch the paper, and are left off."""
+    floods = fit.plotting_positions()
+    floods = floods[floods["return_period"] >= _SHORTEST_PERIOD]
+    plotted = floods["return_period"].to_numpy()
+    first, last = _to_variate(np.array([plotted.min(initial=longest / 2), plotted.max(initial=longest)]))
+    curve = posterior.table_quietly(_to_period(np.linspace(first, last, _CURVE_POINTS)), prob)
+    return FrequencyData(curve, floods, censored=None, thresholds=None)
 
 
 def _curve_periods(plotted: np.ndarray, longest: float) -> np.ndarray:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from bayesflood.atsite.bayes import ModelAverage, SiteFit
 from bayesflood.atsite.bayes.posterior import SitePosterior
+from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.data import Network
 from bayesflood.decision import design_flood, lifetime_risk
 from bayesflood.decision.loss import Loss
@@ -22,7 +23,7 @@ from bayesflood.hierarchical import RegionalFit
 from bayesflood.results import FloodPosterior
 from bayesflood.results.call import Call
 
-Fit = RegionalFit | SiteFit | ModelAverage
+Fit = RegionalFit | SiteFit | ModelAverage | PeaksFit
 
 # Up to this many sites, each has its own curves, record and screening.
 IN_DETAIL_UP_TO = 6
@@ -37,7 +38,7 @@ def fit_behind(posterior: Any) -> Fit:
         if isinstance(fit, Fit):
             return fit
     raise ModelError(
-        f"A report cannot describe this {type(posterior).__name__}. Give the fit of a SiteModel or "
+        f"A report cannot describe this {type(posterior).__name__}. Give the fit of a SiteModel, PeaksModel or "
         "RegionalModel, a stacked average, or what their predict, select or at returns."
     )
 
@@ -66,7 +67,7 @@ class Case:
         return calls
 
     @property
-    def members(self) -> dict[str, RegionalFit | SiteFit]:
+    def members(self) -> dict[str, RegionalFit | SiteFit | PeaksFit]:
         """The fit itself, or those that it averages."""
         if isinstance(self.fit, ModelAverage):
             return dict(self.fit.fits)
@@ -74,16 +75,33 @@ class Case:
 
     @cached_property
     def network(self) -> Network:
-        """The data that were fitted."""
+        """The annual maxima that were fitted. A fit of peaks has none."""
+        assert not isinstance(self.fit, PeaksFit)
         if isinstance(self.fit, RegionalFit):
             return self.fit.network
         return self.fit.record.to_network()
+
+    @property
+    def measured(self) -> pd.DataFrame:
+        """``site, year, value`` of the floods of known size."""
+        return (
+            self.fit.peaks.to_frame() if isinstance(self.fit, PeaksFit) else self.network.maxima.dropna(subset="value")
+        )
+
+    @property
+    def record_lengths(self) -> pd.Series:
+        """By site, in whole years."""
+        if isinstance(self.fit, PeaksFit):
+            return pd.Series(round(self.fit.peaks.record_length), self.fit.sites)
+        return self.network.record_lengths
 
     @cached_property
     def gauged(self) -> list[str]:
         """The report's sites whose own floods are behind their result."""
         if any(call.name == "predict" for call in self.calls):
             return []
+        if isinstance(self.fit, PeaksFit):
+            return self.fit.sites
         with_floods = {*self.network.maxima["site"], *self.network.thresholds["site"]}
         return [site for site in self.posterior.sites if site in with_floods]
 

@@ -39,7 +39,7 @@ def section(case: Case, comparison: Comparison) -> Iterator[Block]:
     if not comparison.retuned:
         method += " Tuning was not repeated in each fold, so the scores flatter the tuned procedures."
     yield method
-    strangers = sites - set(case.network)
+    strangers = sites - set(case.record_lengths.index)
     if strangers:
         yield f"Note that {len(strangers)} of those gauges are not in this report's data."
 

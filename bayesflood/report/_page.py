@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jinja2
 import pandas as pd
 
+from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.compare.comparison import Comparison
 from bayesflood.decision.design import one_period
 from bayesflood.decision.life import one_life, over_life
@@ -30,6 +31,7 @@ from bayesflood.report import (
     _explanation,
     _model,
     _parameters,
+    _peaks,
     _provenance,
     _rarity,
     _recommendation,
@@ -75,7 +77,7 @@ def write(
     Parameters
     ----------
     posterior
-        A site fit, regional fit or model average, or what its ``predict``, ``select`` or ``at`` returns.
+        A fit of a site, its peaks or a region, a model average, or what its ``predict``, ``select`` or ``at`` returns.
     path
         The HTML file to write.
     return_period
@@ -166,9 +168,7 @@ def _sections(
             *_recommendation.curves(case),
         ],
         "Return periods of floods": _rarity.section(case, findings.given_flows),
-        "Data": _data.section(case),
-        "Screening": _screening.section(case, findings.screening_tests),
-        "Model and priors": _model.section(case),
+        **_data_and_model(case, findings),
         "What the estimate rests on": _explanation.section(case),
         "Fitted parameters": _parameters.section(case),
         "Diagnostics": _diagnostics.section(case, findings.doubts),
@@ -182,6 +182,16 @@ def _sections(
     if isinstance(case.fit, RegionalFit) and _data.low_outliers_need_an_appendix(case.fit):
         sections["Low outliers"] = [_data.low_outliers_table(case.fit)]
     return {name: blocks for name, blocks in sections.items() if blocks}
+
+
+def _data_and_model(case: Case, findings: _Findings) -> dict[str, Iterable[Block]]:
+    if isinstance(case.fit, PeaksFit):
+        return _peaks.sections(case, case.fit)
+    return {
+        "Data": _data.section(case),
+        "Screening": _screening.section(case, findings.screening_tests),
+        "Model and priors": _model.section(case),
+    }
 
 
 def _template() -> jinja2.Template:

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.display import rounded
 from bayesflood.distributions.family import get_family
 from bayesflood.hierarchical import RegionalFit
@@ -44,8 +45,11 @@ def _table(case: Case, rows: pd.DataFrame, caption: str) -> Table:
 
 def _conventions(case: Case) -> Iterator[str]:
     """What each family's parameters mean."""
-    for name in dict.fromkeys(fit.model.family for fit in case.members.values()):
-        yield f"{name}: {get_family(name).description}."
+    if isinstance(case.fit, PeaksFit):
+        yield "The rate is in peaks a year. The scale and the shape are of their excesses; xi > 0 is a heavy tail."
+    else:
+        for name in dict.fromkeys(fit.model.family for fit in case.members.values()):
+            yield f"{name}: {get_family(name).description}."
     yield case.unit_note
 
 

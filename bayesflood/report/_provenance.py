@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.data.checks import FLOOD_COLUMNS
 from bayesflood.decision.loss import loss_name
 from bayesflood.report._blocks import Block, Table
@@ -31,8 +32,7 @@ def section(case: Case) -> Iterator[Block]:
     loss = "no loss stated" if case.loss is None else f"loss {loss_name(case.loss)}"
     rows.append(("Decision", f"return period {case.period:g}, life {case.life:g}, {loss}"))
 
-    network = case.network
-    rows.append(("SHA-256 of the data", _digest(network.maxima[FLOOD_COLUMNS], network.sites, network.thresholds)))
+    rows.append(("SHA-256 of the data", _digest(*_data(case))))
     for name, fit in case.members.items():
         covariates = getattr(fit, "covariates", None)
         if covariates is not None:
@@ -43,6 +43,13 @@ def section(case: Case) -> Iterator[Block]:
     rows.append(("Versions at the fit", _listed(case.fit.versions or installed)))
     rows.append(("Versions at the report", _listed(installed)))
     yield Table(pd.DataFrame(rows, columns=["What", "Value"]), words=["Value"])
+
+
+def _data(case: Case) -> list[pd.DataFrame]:
+    if isinstance(case.fit, PeaksFit):
+        peaks = case.fit.peaks
+        return [peaks.to_frame().assign(threshold=peaks.threshold, record_length=peaks.record_length)]
+    return [case.network.maxima[FLOOD_COLUMNS], case.network.sites, case.network.thresholds]
 
 
 def _digest(*tables: pd.DataFrame) -> str:

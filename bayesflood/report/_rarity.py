@@ -52,7 +52,7 @@ def _of_largest_floods(case: Case) -> Iterator[pd.DataFrame]:
     """A row for each gauge. Under a trend there is none, since the report's curve is not that of the flood's year."""
     if len(case.gauged) > IN_DETAIL_UP_TO or named_years(case.posterior):
         return
-    measured = case.network.maxima.dropna(subset="value")
+    measured = case.measured
     for site in case.gauged:
         floods = measured[measured["site"] == site]
         if not floods.empty:

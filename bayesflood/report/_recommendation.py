@@ -109,9 +109,11 @@ def curves(case: Case) -> Iterator[Block]:
                 f"{site}: the frequency curve, and the expected loss of adopting each flow.", frequency, loss
             )
     table = posterior.table(sorted({*_USUAL_PERIODS, case.period}), case.prob)
+    cautions = [str(note) for note in posterior.doubts_at_low_end(periods=table["return_period"])]
     table["return_period"] = [f"{period:g}" for period in table["return_period"]]
     caption = f"Other return periods, with {100 * case.prob:g} % credible intervals. {case.unit_note}"
     yield Table(table.rename(columns=heading), caption)
+    yield from cautions
 
 
 def _years_in_words(case: Case) -> Iterator[Block]:
@@ -165,7 +167,7 @@ def _loss_in_words(loss: Loss | None) -> str:
 
 def _sites_table(case: Case, rows: pd.DataFrame, doubted: set[str], caption: str) -> Table:
     """Some rows of ``case.design``."""
-    lengths = case.network.record_lengths
+    lengths = case.record_lengths
     gauged = set(case.gauged)
     table = pd.DataFrame({"Site": rows.index}, index=rows.index)
     if case.loss is not None:

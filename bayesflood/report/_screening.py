@@ -12,6 +12,7 @@ import pandas as pd
 import scipy
 
 from bayesflood.atsite import screen
+from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.data import Record
 from bayesflood.errors import BayesfloodWarning, DataWarning, ModelWarning, counted, named_sites, some
 from bayesflood.report._blocks import Block, Table
@@ -34,9 +35,10 @@ def run_tests(case: Case) -> pd.DataFrame:
     Benjamini and Hochberg (1995), Controlling the false discovery rate: a practical and powerful approach to multiple
     testing.
     """
-    measured = case.network.maxima.query("~historical").dropna(subset="value")
     by_gauge = []
-    for site, floods in measured.groupby("site"):
+    # A fit of peaks has made its own tests.
+    records = [] if isinstance(case.fit, PeaksFit) else case.measured.query("~historical").groupby("site")
+    for site, floods in records:
         if floods["year"].notna().all() and floods["value"].nunique() >= _FEWEST_FLOODS:
             # The gate has already had its say on these floods.
             with warnings.catch_warnings(action="ignore", category=DataWarning):

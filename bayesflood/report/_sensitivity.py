@@ -16,16 +16,17 @@ from bayesflood.report._variants import Variant
 
 
 def largest_change(case: Case, variants: list[Variant]) -> Iterator[Block]:
-    """A sentence for the first section. It leaves out the losses, which are the analyst's preference and no doubt."""
+    """A sentence or two for the first section. They leave out the losses, which are a preference and no doubt."""
     leading = case.design["design_flood"]
-    changes = []
+    changes: dict[str, list[pd.Series]] = {}
     for variant in variants:
         if variant.kind != "Loss" and variant.floods is not None:
-            changes.append(variant.floods / leading - 1)
-    if changes:
-        every_change = pd.concat(changes)
+            choices = "thresholds" if variant.kind == "Threshold" else "families and priors"
+            changes.setdefault(choices, []).append(variant.floods / leading - 1)
+    for choices, parts in changes.items():
+        every_change = pd.concat(parts)
         span = f"{signed_percent(every_change.min())} to {signed_percent(every_change.max())}"
-        yield f"Other families and priors move the {case.lead} flood by {span}."
+        yield f"Other {choices} move the {case.lead} flood by {span}."
 
 
 def section(case: Case, variants: list[Variant], refit: bool) -> Iterator[Block]:

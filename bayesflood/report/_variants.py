@@ -1,4 +1,4 @@
-"""The report's flood again, with one choice changed at a time: the family, the prior or the loss.
+"""The report's flood again, with one choice changed at a time: the family, the prior, a threshold or the loss.
 
 Another family or prior needs another fit, by the fast engine and with the same seed. `_sensitivity` shows the results.
 """
@@ -13,19 +13,28 @@ from typing import Any
 import pandas as pd
 
 from bayesflood.atsite.bayes import ModelAverage, SiteFit, SiteModel
+from bayesflood.atsite.threshold import Peaks, PeaksFit, PeaksModel
 from bayesflood.decision import PowerLoss, design_flood
 from bayesflood.decision.loss import loss_name
 from bayesflood.errors import BayesfloodError
 from bayesflood.hierarchical import RegionalFit, RegionalModel
 from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import Executor, run_tasks
-from bayesflood.priors import Exponential, HalfNormal, LogNormal, Normal, Prior, Quantile, Regional
+from bayesflood.priors import Exponential, Fixed, HalfNormal, LogNormal, Normal, Prior, Quantile, Regional, Uniform
 from bayesflood.report._case import Case, Fit
 from bayesflood.report._diagnostics import is_failure
 
 _LOSSES = (PowerLoss(1, 1), PowerLoss(1, 2), PowerLoss(3, 2), PowerLoss(10, 2))
 _SITE_FAMILIES = ("gev", "lp3", "glo", "gumbel")
 _PRIOR_WIDTHS = {"twice as wide": 2.0, "half as wide": 0.5}
+# Other thresholds leave these multiples of the number of peaks.
+_PEAK_FACTORS = (2, 1.5, 0.7, 0.5)
+_PEAK_SHAPES = {
+    ("Family", "exponential"): Fixed(0),
+    ("Prior", "xi as by default"): Normal(0, 0.5),
+    ("Prior", "xi as for annual maxima"): Normal(0.1, 0.25),
+    ("Prior", "xi flat"): Uniform(-1, 1),
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,7 @@ class Variant:
     """The design floods with one choice changed."""
 
     kind: str
-    """Which choice: "Model", "Family", "Prior" or "Loss"."""
+    """Which choice: "Model", "Family", "Prior", "Threshold" or "Loss"."""
     name: str
     """What it was changed to."""
     floods: pd.Series | None
@@ -47,9 +56,11 @@ class _Refit:
 
     kind: str
     name: str
-    model: RegionalModel | SiteModel
-    like: RegionalFit | SiteFit
+    model: RegionalModel | SiteModel | PeaksModel
+    like: RegionalFit | SiteFit | PeaksFit
     """The fit whose seed and numbers of draws to use."""
+    peaks: Peaks | None = None
+    """Those to fit in place of its own."""
 
 
 def variants_of(case: Case, refit: bool, executor: Executor) -> list[Variant]:
@@ -80,6 +91,8 @@ def _refits(fit: Fit) -> Iterator[_Refit]:
     """The other models that are worth trying beside this fit."""
     if isinstance(fit, RegionalFit):
         yield from _regional_refits(fit)
+    elif isinstance(fit, PeaksFit):
+        yield from _peaks_refits(fit)
     elif isinstance(fit, ModelAverage):
         # An average already spans families, so only the prior is changed, and in its heaviest member.
         heaviest = fit.fits[fit.weights.idxmax()]
@@ -114,6 +127,21 @@ def _other_site_priors(fit: SiteFit) -> Iterator[_Refit]:
     for name, label in labels.items():
         if model.listed_priors != (name,):
             yield _Refit("Prior", label + caveat, replace(model, prior=name, priors={}), fit)
+
+
+def _peaks_refits(fit: PeaksFit) -> Iterator[_Refit]:
+    """Other thresholds, and other priors of the shape."""
+    # A prior on the rate or the scale is for one threshold alone.
+    model = PeaksModel(priors=_without(_without(fit.model.priors, "rate"), "sigma"))
+    caveat = "" if model == fit.model else ", with the default priors of the rate and the scale"
+    for threshold in fit.peaks.other_thresholds([factor * len(fit.peaks) for factor in _PEAK_FACTORS]):
+        if threshold != fit.peaks.threshold:
+            with warnings.catch_warnings(action="ignore"):
+                peaks = fit.peaks.with_threshold(threshold)
+            yield _Refit("Threshold", f"{threshold:g} ({peaks.rate:.2g} peaks a year){caveat}", model, fit, peaks)
+    for (kind, name), prior in _PEAK_SHAPES.items():
+        if prior != fit.priors["xi"]:
+            yield _Refit(kind, name, PeaksModel(priors={**fit.model.priors, "xi": prior}), fit)
 
 
 def _regional_refits(fit: RegionalFit) -> Iterator[_Refit]:
@@ -157,9 +185,12 @@ def _fitted(case: Case, refit: _Refit) -> Variant:
     label = f"{refit.kind} {refit.name}"
     with warnings.catch_warnings(action="ignore"):
         try:
-            if isinstance(like, SiteFit):
+            if isinstance(like, PeaksFit):
+                assert isinstance(refit.model, PeaksModel)
+                fit: Fit = refit.model.fit(refit.peaks or like.peaks, engine="fast", **options)
+            elif isinstance(like, SiteFit):
                 assert isinstance(refit.model, SiteModel)
-                fit: Fit = refit.model.fit(case.network, engine="fast", covariates=like.covariates, **options)
+                fit = refit.model.fit(case.network, engine="fast", covariates=like.covariates, **options)
             else:
                 assert isinstance(refit.model, RegionalModel)
                 fit = refit.model.fit_quietly(

@@ -32,7 +32,7 @@ Index = slice | np.ndarray
 _SITES_AT_ONCE = 32
 
 
-@internal("curves", "curves_in_chunks", "doubts_about", "parameter_draws", "table_attrs", "trend")
+@internal("curves", "curves_in_chunks", "doubts_about", "parameter_draws", "table_attrs", "trend", "doubts_at_low_end")
 @internal("return_levels_quietly", "return_period_quietly", "table_quietly")
 class Answers(Displayed, ABC):
     """The part of `FloodPosterior` that turns curves into numbers."""
@@ -91,9 +91,14 @@ class Answers(Displayed, ABC):
         return table
 
     def doubts_about(self, periods: np.ndarray) -> list[BayesfloodWarning]:
-        """The warning, not yet issued, for return periods far beyond the evidence of the fit behind this posterior."""
+        """The warnings, not yet issued, for return periods that the fit behind this posterior does not reach."""
         years = self._years_behind()
-        return [] if years is None else beyond_reach(periods, years, self.sites)
+        too_long = [] if years is None else beyond_reach(periods, years, self.sites)
+        return [*too_long, *self.doubts_at_low_end(periods=periods)]
+
+    @abstractmethod
+    def doubts_at_low_end(self, *, periods: ArrayLike = (), flows: ArrayLike = ()) -> list[BayesfloodWarning]:
+        """The warnings, not yet issued, for return periods and flows that are too frequent for the curves."""
 
     def curves_in_chunks(self) -> Iterator[tuple[slice, Curves]]:
         """The positions and the curves of a few sites at a time, so that a large network needs little memory.
@@ -168,6 +173,7 @@ class Answers(Displayed, ABC):
         if not years > 0:
             raise ModelError(f"years must be positive, not {years!r}.")
         flows = flows_by_site(flow, self.sites)
+        emit(self.doubts_at_low_end(flows=flows.values))
 
         def chances(sites: slice, curves: Curves) -> np.ndarray:
             annual = np.stack([curves.sf(row[sites]) for row in flows.values], axis=-1)
@@ -247,7 +253,8 @@ class Answers(Displayed, ABC):
         50.0
         """
         table = self.return_period_quietly(flow, prob)
-        return self._finished(table, prob, doubts_about_flows(table, self._years_behind()))
+        notes = [*doubts_about_flows(table, self._years_behind()), *self.doubts_at_low_end(flows=table["flow"])]
+        return self._finished(table, prob, notes)
 
     def return_period_quietly(self, flow: Any, prob: float) -> pd.DataFrame:
         """`return_period` of flows that the user did not choose, so that none is warned of."""

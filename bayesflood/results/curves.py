@@ -74,7 +74,7 @@ class FamilyCurves:
 
     def at_draws(self, rows: np.ndarray) -> FamilyCurves:
         """Some of the draws, as one chain."""
-        return replace(self, parameters=tuple(_take_draws(values, rows) for values in self.parameters))
+        return replace(self, parameters=tuple(take_draws(values, rows) for values in self.parameters))
 
     def by_year(self) -> list[Curves]:
         """The same in every year."""
@@ -146,7 +146,7 @@ class LargestOf:
 
     def at_draws(self, rows: np.ndarray) -> LargestOf:
         """Some of the draws, as one chain."""
-        return replace(self, parameters=tuple(_take_draws(values, rows) for values in self.parameters))
+        return replace(self, parameters=tuple(take_draws(values, rows) for values in self.parameters))
 
     def by_year(self) -> list[Curves]:
         """Each year's own family. The populations of one year stay together."""
@@ -185,7 +185,7 @@ class MixedCurves:
 
     def at_draws(self, rows: np.ndarray) -> MixedCurves:
         """Some of the draws, as one chain."""
-        return MixedCurves(tuple(member.at_draws(rows) for member in self.members), _take_draws(self.choice, rows))
+        return MixedCurves(tuple(member.at_draws(rows) for member in self.members), take_draws(self.choice, rows))
 
     def by_year(self) -> list[Curves]:
         """The mixture in each year. A steady model is the same in all."""
@@ -199,7 +199,8 @@ class MixedCurves:
         raise ModelError("An average over models has no mean parameters. Ask one of its fits instead.")
 
 
-def _take_draws(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def take_draws(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """These draws of an array (chain, draw, ...), counted through the chains, as one chain."""
     chain, draw = np.divmod(rows, values.shape[1])
     return values[chain, draw][None]
 

@@ -88,6 +88,11 @@ class FloodPosterior(Answers):
         fit, _ = self.lineage()
         return fit.years_of_evidence()
 
+    def doubts_at_low_end(self, *, periods: ArrayLike = (), flows: ArrayLike = ()) -> list[BayesfloodWarning]:
+        """Those of the fit behind this posterior. Only a fit of peaks over a threshold has any."""
+        fit, _ = self.lineage()
+        return [] if fit is self else fit.doubts_at_low_end(periods=periods, flows=flows)
+
     def select(self, sites: str | Iterable[str]) -> FloodPosterior:
         """The same posterior at these sites alone, which is quicker to summarise.
 

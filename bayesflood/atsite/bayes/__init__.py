@@ -7,9 +7,15 @@ same model in PyMC. The results are `_fit.py` and `_stacking.py`, which share `p
 curves from `_curves.py`.
 """
 
+from bayesflood.atsite.bayes._bounded import within
+from bayesflood.atsite.bayes._engines import Run, measure
+from bayesflood.atsite.bayes._engines import run as run_engine
 from bayesflood.atsite.bayes._fit import SiteFit
+from bayesflood.atsite.bayes._likelihood import IMPOSSIBLE
 from bayesflood.atsite.bayes._model import SiteModel
 from bayesflood.atsite.bayes._specification import MeasurementError
 from bayesflood.atsite.bayes._stacking import ModelAverage, stack
 
 __all__ = ["MeasurementError", "ModelAverage", "SiteFit", "SiteModel", "stack"]
+# The model of peaks over a threshold shares the engines.
+__all__ += ["IMPOSSIBLE", "Run", "measure", "run_engine", "within"]

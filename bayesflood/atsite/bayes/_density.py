@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 import xarray as xr
@@ -18,6 +19,7 @@ from bayesflood.atsite.bayes._likelihood import IMPOSSIBLE, Likelihood, Values, 
 from bayesflood.atsite.bayes._prior import SitePrior
 from bayesflood.atsite.bayes._specification import TERM_DIMS
 from bayesflood.distributions.ops import Ops, Tensor, ops_for
+from bayesflood.results.curves import Curves
 
 _ENTRIES_AT_ONCE = 20_000  # Few enough to stay in the processor's cache.
 _COEF_UNIT = 0.4  # In prior SDs, since the data make a coefficient's posterior narrower than its prior.
@@ -43,6 +45,7 @@ class Density:
     ) -> None:
         model = evidence.model
         self.evidence = evidence
+        self.site = evidence.record.site
         self.prior = SitePrior(evidence, shape_bounds)
         self.likelihood = Likelihood(model, evidence.rows if rows is None else rows)
         self.family = self.likelihood.family
@@ -158,6 +161,24 @@ class Density:
                 variables[name] = (("chain", "draw"), array[..., 0])
         coords = {dim: list(labels) for dim, labels in self.prior.coords.items()}
         return xr.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(draws), **coords})
+
+
+class _OtherDensity(Protocol):
+    """What the engines need of another model of one site, such as that of peaks. `Density` says what each means."""
+
+    site: str
+    size: int
+
+    def at(self, coordinates: Sequence[Tensor]) -> Tensor: ...
+
+    def __call__(self, points: np.ndarray) -> np.ndarray: ...
+
+    def labelled(self, points: np.ndarray) -> xr.Dataset: ...
+
+    def curves(self, posterior: xr.Dataset) -> Curves: ...
+
+
+AnyDensity = Density | _OtherDensity
 
 
 def _columns(table: np.ndarray) -> list[np.ndarray]:

@@ -12,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from bayesflood.atsite.bayes._curves import curves_at
-from bayesflood.atsite.bayes._density import Density
+from bayesflood.atsite.bayes._density import AnyDensity, Density
 from bayesflood.atsite.bayes._likelihood import IMPOSSIBLE
 from bayesflood.errors import BayesfloodWarning, ConvergenceWarning, FallbackWarning, ModelError, unknown
 from bayesflood.inference import importance, nuts
@@ -36,7 +36,7 @@ class Run:
     notes: list[BayesfloodWarning]
 
 
-def fast_points(density: Density, chains: int, draws: int, seed: int) -> np.ndarray:
+def fast_points(density: AnyDensity, chains: int, draws: int, seed: int) -> np.ndarray:
     """Coordinates (chain, draw, coordinate), by Metropolis with a proposal learned by importance sampling."""
     rng = stream(seed)
     with one_thread():
@@ -44,11 +44,11 @@ def fast_points(density: Density, chains: int, draws: int, seed: int) -> np.ndar
         return importance.metropolis(sampler, density, chains, draws, rng, least_moves=0.95, least_effective=0.6)
 
 
-def run(density: Density, engine: str, settings: Settings) -> Run:
+def run(density: AnyDensity, engine: str, settings: Settings) -> Run:
     """Sample with the named engine, or for "auto" with the first that mixes well."""
     if engine not in ENGINES:
         raise ModelError(unknown("engine", engine, ENGINES))
-    site = density.evidence.record.site
+    site = density.site
     draws = _GUIDE_DRAWS if engine == "nuts" else settings.draws
     points = fast_points(density, settings.chains, draws, settings.seed)
     last_of_each_chain = points[:, -1]
@@ -68,13 +68,13 @@ def run(density: Density, engine: str, settings: Settings) -> Run:
     return Run(engine="fast", posterior=posterior, sample_stats=None, notes=notes)
 
 
-def _run_nuts(density: Density, settings: Settings, guide: np.ndarray) -> Run:
+def _run_nuts(density: AnyDensity, settings: Settings, guide: np.ndarray) -> Run:
     """Start at the best of the ``guide`` points, in coordinates where their covariance is the identity."""
     from bayesflood.atsite.bayes._graph import build_unbounded
 
     guide = guide.reshape(-1, density.size)
     start = guide[density(guide).argmax()]
-    factor = np.linalg.cholesky(np.cov(guide.T) + 1e-10 * np.eye(density.size))
+    factor = np.linalg.cholesky(np.atleast_2d(np.cov(guide.T)) + 1e-10 * np.eye(density.size))
     sampler = nuts.compile_sampler(build_unbounded(density, start, factor), ["point"], {}, ["standard"])
     drawn, statistics = nuts.sample(sampler, ["point"], **vars(settings))
     posterior = density.labelled(drawn["point"].to_numpy())
@@ -83,19 +83,20 @@ def _run_nuts(density: Density, settings: Settings, guide: np.ndarray) -> Run:
     return Run(engine="nuts", posterior=posterior, sample_stats=statistics, notes=notes)
 
 
-def measure(density: Density, posterior: xr.Dataset) -> tuple[float, float]:
+def measure(density: AnyDensity, posterior: xr.Dataset) -> tuple[float, float]:
     """The worst R-hat and bulk ESS among Q100 and the variables."""
-    q100 = curves_at(density, posterior).isf(0.01)
+    curves = curves_at(density, posterior) if isinstance(density, Density) else density.curves(posterior)
+    q100 = curves.isf(0.01)
     variables = [np.atleast_3d(draws) for draws in posterior.data_vars.values()]
     rhat, ess = rhat_and_ess(np.concatenate([q100, *variables], axis=2))
     return float(rhat.max()), float(ess.min())
 
 
-def _poor_mixing(density: Density, posterior: xr.Dataset, cure: str) -> list[BayesfloodWarning]:
+def _poor_mixing(density: AnyDensity, posterior: xr.Dataset, cure: str) -> list[BayesfloodWarning]:
     rhat, ess = measure(density, posterior)
     if rhat <= _HIGHEST_RHAT and ess >= _LOWEST_ESS:
         return []
-    site = density.evidence.record.site
+    site = density.site
     message = (
         f"Site {site} is poorly sampled: R-hat {rhat:.3f} (limit {_HIGHEST_RHAT}), {ess:.0f} effective draws "
         f"({_LOWEST_ESS} needed). {cure}"

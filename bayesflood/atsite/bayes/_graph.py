@@ -13,7 +13,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesflood.atsite.bayes._density import Density, simulate_flows
+from bayesflood.atsite.bayes._density import AnyDensity, Density, simulate_flows
 from bayesflood.atsite.bayes._evidence import Evidence
 from bayesflood.atsite.bayes._likelihood import Values
 from bayesflood.atsite.bayes._prior import MARTINS_STEDINGER_BETA, SitePrior
@@ -34,7 +34,7 @@ def build(density: Density) -> pm.Model:
     return model
 
 
-def build_unbounded(density: Density, start: np.ndarray, factor: np.ndarray) -> pm.Model:
+def build_unbounded(density: AnyDensity, start: np.ndarray, factor: np.ndarray) -> pm.Model:
     """The same posterior without a wall, in coordinates that ``start`` and ``factor`` make nearly standard."""
     with pm.Model() as model:
         point = pm.Deterministic("point", start + factor @ pm.Flat("standard", shape=density.size))

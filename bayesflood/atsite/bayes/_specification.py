@@ -77,6 +77,8 @@ class Specification:
     priors: PriorChoice | Sequence[PriorChoice] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.family in ("gpa", "gpd"):
+            raise ModelError("The generalised Pareto is for peaks over a threshold. Fit those with bf.PeaksModel.")
         object.__setattr__(self, "family", get_family(self.family).name)
         object.__setattr__(self, "prior", self._converted(self.prior))
         object.__setattr__(self, "priors", self._converted({} if self.priors is None else self.priors))

@@ -32,6 +32,8 @@ class Options:
     completeness: float = 0.9
     daily: bool = False
     stations: Collection[str] | None = None
+    whole_series: bool = False
+    """Not one of `read`'s: keep every row of a series, with its ``time``, in place of each year's largest."""
 
     def __post_init__(self) -> None:
         _check_choice("decimal mark", self.decimal, (".", ","))

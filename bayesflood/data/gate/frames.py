@@ -25,12 +25,13 @@ _FIRST_YEAR = 1700
 _LAST_YEAR = 2200
 
 
-def contents_of(frame: pd.DataFrame) -> Contents:
+def contents_of(frame: pd.DataFrame, options: Options | None = None) -> Contents:
     """The floods of a user's DataFrame."""
+    options = options or Options()
     name = Table(frame, "maxima").name
     try:
         if usgs.holds_floods(frame):
-            return usgs.floods(frame, Options())
+            return usgs.floods(frame, options)
         table = _with_labels_as_columns(frame)
         table.attrs = {"source": name, "row_word": "line" if "source" in frame.attrs else "row"}
         if "calendar" in frame.attrs:
@@ -40,7 +41,7 @@ def contents_of(frame: pd.DataFrame) -> Contents:
         if table.empty:
             contents.maxima = table.reindex(columns=table.columns.union(["site", "value"]))
         else:
-            maxima_table(table, Options(), ONLY_SITE, contents)
+            maxima_table(table, options, ONLY_SITE, contents)
     except FileError as error:
         cure = " These options are bf.read's, which takes the table saved by to_csv." if "(--" in str(error) else ""
         raise DataError(f"{error}{cure}") from None
@@ -132,11 +133,11 @@ def table_of(values: Any, site: str, **arrays: Any) -> pd.DataFrame:
                 and not time_heading(level)
             ):
                 table["site"] = level
-    table.attrs["unit"] = _stated_unit(values)
+    table.attrs["unit"] = stated_unit(values)
     return table
 
 
-def _stated_unit(values: Any) -> str | None:
+def stated_unit(values: Any) -> str | None:
     """From an attribute, or from the name. To pick a column of levels by its name is to ask for them."""
     stated = getattr(values, "attrs", {})
     heading = getattr(values, "name", None)

@@ -12,6 +12,7 @@ from itertools import pairwise
 import pandas as pd
 
 from bayesflood.data.gate import cells
+from bayesflood.data.gate.clock import holds_times
 from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.dates import MONTHS
 from bayesflood.data.gate.headings import FLOW, MAXIMA, as_typed, name_of
@@ -155,6 +156,8 @@ def _is_prose(column: pd.Series) -> bool:
 def _note_absent(frame: pd.DataFrame, unused: list[str], contents: Contents) -> None:
     """An unused column may be the site or the year, under a heading that is not known."""
     times = [name for name in ("year", "date", "month", "day", "clock") if name in frame]
+    if times:
+        times += [name for name in unused if holds_times(frame[name])]
     if not unused or (times and "site" in frame):
         return
     if times:

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.dates import water_year
 from bayesflood.data.gate.incomplete import notable
-from bayesflood.errors import named_sites, some
+from bayesflood.errors import DataError, named_sites, some
 
 _DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _FEBRUARY = 2
@@ -24,6 +24,7 @@ def annual_maxima(
 
     A row may also have ``flags``, and ``above`` or ``below`` if its value is only a bound. ``usual_start`` is the first
     month of the agency's own year, which holds unless the options place another. ``calendar`` is as CF names it.
+    With ``options.whole_series`` every row is kept, and ``seconds`` gives its time of day.
     """
     months = _months_of_season(options, usual_start)
     series = series[series["day"] > 0].reset_index(drop=True)
@@ -33,6 +34,10 @@ def annual_maxima(
     # Australia's megalitres are a volume, which one row a day makes a flow.
     if (contents.unit or "").upper() == "ML" and len(days) == len(measured):
         contents.unit = "ML/d"
+
+    if options.whole_series:
+        contents.maxima = _with_times(series)
+        return
 
     maxima = _largest_rows(_in_season(series, months))
     counts = _in_season(days, months).groupby(["site", "year"]).size()
@@ -48,6 +53,19 @@ def annual_maxima(
         ~complete & ~kept, f"under {options.completeness:.0%} of the days from {span} have a flow (see completeness)"
     )
     contents.format += f"; maxima of the series from {span}"
+
+
+def _with_times(series: pd.DataFrame) -> pd.DataFrame:
+    """The rows, with ``time`` in place of the parts of the date."""
+    days = pd.to_datetime(series[["year", "month", "day"]], errors="coerce")
+    if days.isna().any():
+        year, month, day = series.loc[days.isna().idxmax(), ["year", "month", "day"]]
+        raise DataError(
+            f"{year:.0f}-{month:02.0f}-{day:02.0f} is no day of the standard calendar. Convert the series to that, as "
+            "xarray's convert_calendar does."
+        )
+    times = days + pd.to_timedelta(series.get("seconds", 0), unit="s")
+    return series.drop(columns=["month", "day", "seconds", "ordinal"], errors="ignore").assign(time=times)
 
 
 def _without_codes(series: pd.DataFrame, contents: Contents) -> pd.Series:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflood.data.checks import ONLY_SITE
+from bayesflood.data.gate.clock import time_of_day
 from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.dates import OCTOBER, parse_dates, water_year
 from bayesflood.data.gate.numbers import MISSING_CODES, MISSING_WORDS, decimal_mark, parse_numbers
@@ -255,6 +256,8 @@ def _from_series(table: pd.DataFrame, column: str, options: Options, name: str) 
     series = _dates(table, options).assign(site=table["site"], value=flows, flags=remarks.map(flags), above=exceeded)
     if not (series["day"] > 0).any():
         raise FileError(f"{table.attrs['source']} has no dated flows. Check that the download is whole.")
+    if options.whole_series:
+        series["seconds"] = time_of_day(table, next(name for name in _TIME_COLUMNS if name in table))
     contents = Contents(name)
     annual_maxima(series.reset_index(drop=True), options, contents, usual_start=OCTOBER)
     return contents

@@ -12,6 +12,7 @@ import pandas as pd
 
 from bayesflood.data.checks import Table
 from bayesflood.data.gate import cells
+from bayesflood.data.gate.clock import time_of_day
 from bayesflood.data.gate.codes import without_gap_codes
 from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.dates import OCTOBER, parse_dates, split_years, water_year
@@ -59,6 +60,8 @@ def place_in_years(frame: pd.DataFrame, options: Options, contents: Contents) ->
         dates = parse_dates(text, source, options.dayfirst)
 
     if most_in_a_year >= _SERIES_FROM or options.daily:
+        if options.whole_series:
+            dates = dates.assign(seconds=time_of_day(frame, "date"))
         annual_maxima(_checked_series(frame, dates, contents), options, contents)
     elif options.season is None and ("year" not in frame or frame["year"].equals(dates["year"])):
         start = options.year_start or 1

@@ -18,7 +18,7 @@ import pandas as pd
 
 from bayesflood.data.checks import ONLY_SITE, clean_sites
 from bayesflood.data.gate.assembly import OnlySitesError, assemble
-from bayesflood.data.gate.contents import Options
+from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.sites import recognise_sites
 from bayesflood.data.network import Network
 from bayesflood.data.readers import formats
@@ -100,15 +100,20 @@ def read_described(
     maxima: Files, sites: Files | pd.DataFrame | None, thresholds: Files | None, unit: str | None, options: Options
 ) -> tuple[Network, list[str]]:
     """The network, and the format of each file of maxima."""
-    if not files_of(maxima):
-        raise FileError("The list of files is empty. Name at least one.")
-    files = open_maxima(maxima, options)
+    files = contents_of_files(maxima, options)
     threshold_files = [] if thresholds is None else open_thresholds(files_of(thresholds), options)
     if sites is not None and not isinstance(sites, pd.DataFrame):
         sites = read_sites(sites, options.decimal)
     checked = assemble(files, sites, threshold_files, unit, options)
     emit(checked.notes)
     return Network(*checked), [contents.format for contents in files]
+
+
+def contents_of_files(files: Files, options: Options) -> list[Contents]:
+    """What each file of flows holds, before the gate joins and checks them."""
+    if not files_of(files):
+        raise FileError("The list of files is empty. Name at least one.")
+    return open_maxima(files, options)
 
 
 def read_sites(

@@ -82,7 +82,8 @@ def read_series(series: list[Series], file: InputFile, contents: Contents) -> Co
 
 
 def _rows(series: Series, file: InputFile, contents: Contents) -> pd.DataFrame:
-    grid = split_text(_TIME_AFTER_DAY.sub("", series.block.body), file.source, " ")
+    body = series.block.body if file.options.whole_series else _TIME_AFTER_DAY.sub("", series.block.body)
+    grid = split_text(body, file.source, " ")
     grid = replace(grid, lines=grid.lines + series.block.lines_above)
     needed = max(series.columns.index("date"), series.columns.index("value")) + 1
     header = [name if name in ("date", "value") else "" for name in series.columns[:needed]]

@@ -125,6 +125,9 @@ def _grid(sheet: Any, source: str) -> Grid:
 def _text(value: Any) -> str:
     if value is None:
         return ""
+    if isinstance(value, datetime.datetime) and value.time() != datetime.time():
+        # Excel's fraction of a day may fall just short of the second.
+        return (value + datetime.timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
     if not isinstance(value, float):

@@ -43,7 +43,8 @@ def _read(file: InputFile) -> Contents:
     unit = frames.unit and standard(str(frames.unit))
     contents = Contents("NetCDF", maxima, sites=frames.sites, thresholds=frames.thresholds, unit=unit)
     if "time" in maxima and maxima["time"].dtype.kind == "M":
-        maxima["date"] = np.datetime_as_string(maxima.pop("time").to_numpy(), "D").astype(object)
+        precision: Any = "s" if file.options.whole_series else "D"
+        maxima["date"] = np.datetime_as_string(maxima.pop("time").to_numpy(), precision).astype(object)
         maxima.attrs["source"] = file.source
         place_in_years(maxima.drop(columns="year"), file.options, contents)
     return contents
