@@ -24,6 +24,7 @@ from bayesflood.hierarchical._changing import Changing, prediction_of
 from bayesflood.hierarchical._completion import complete
 from bayesflood.hierarchical._explainable import Explainable
 from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
+from bayesflood.hierarchical._skew import SkewStudy
 from bayesflood.hierarchical._specification import Specification
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.inference.conditioning import JOINT_UP_TO
@@ -46,7 +47,7 @@ _CHECK_DRAWS_PER_CHAIN = 250
 
 @internal("layout", "settings", "draws", "sample_stats", "describe_storms", "from_saved")
 @dataclass(frozen=True, eq=False, repr=False)
-class RegionalFit(Explainable, FloodPosterior):
+class RegionalFit(Explainable, SkewStudy, FloodPosterior):
     """The posterior of a `RegionalModel` at every site of a network, as `RegionalModel.fit` returns it.
 
     Attributes

@@ -55,6 +55,11 @@ class RegionalSkew(Shape):
     RegionalSkew(mean=-0.1, sd=0.55)
     """
 
+    @property
+    def mse(self) -> float:
+        """The mean square error, sd²."""
+        return self.sd**2
+
 
 @dataclass(frozen=True)
 class Quantile(Numbers):

@@ -22,6 +22,7 @@ from bayesflood.data import Record
 from bayesflood.distributions import pearson3
 from bayesflood.errors import BayesfloodWarning, DataError, ModelError, ModelWarning, emit
 from bayesflood.inference.tasks import resolve_seed, stream
+from bayesflood.priors import RegionalSkew
 from bayesflood.results.arguments import checked_prob, checked_return_periods
 from bayesflood.results.reach import beyond_reach
 
@@ -34,7 +35,10 @@ _BOOTSTRAP_TOLERANCE = 1e-4  # A replicate need not settle further than the boot
 
 
 def expected_moments(
-    record: Any, *, regional_skew: tuple[float, float] | None = None, low_outliers: LowOutliers = "grubbs_beck"
+    record: Any,
+    *,
+    regional_skew: tuple[float, float] | RegionalSkew | None = None,
+    low_outliers: LowOutliers = "grubbs_beck",
 ) -> ExpectedMoments:
     """Fit the LP3 by the expected moments algorithm, with intervals, thresholds and low outliers.
 
@@ -47,8 +51,8 @@ def expected_moments(
     record
         A `Record`, a network of one site, or flows.
     regional_skew
-        Its mean and standard error. The station skew is weighted with it by their mean square errors; a standard
-        error of 0 uses the regional skew alone.
+        Its mean and standard error, as a pair or as the `priors.RegionalSkew` that ``RegionalFit.regional_skew`` gives.
+        The station skew is weighted with it by their mean square errors; a standard error of 0 uses it alone.
     low_outliers
         ``"grubbs_beck"``, a flow below which floods are censored, or None.
 
@@ -71,6 +75,8 @@ def expected_moments(
     403.0
     """
     record = as_record(record)
+    if isinstance(regional_skew, RegionalSkew):
+        regional_skew = (regional_skew.mean, regional_skew.sd)
     _check_regional_skew(regional_skew)
     floods, threshold, notes = censored_floods(record, low_outliers)
     if len(floods) < _FEWEST_YEARS:
