@@ -10,12 +10,13 @@ from typing import Any
 
 from bayesflood.errors import BayesfloodError, FileError, emit
 from bayesflood.files import PathLike
-from bayesflood.results import FloodPosterior, storage
+from bayesflood.results import FloodPosterior, derived, storage
 
 # A file names only its kind, which is looked up here. Naming the packages spares a command the import of them all.
 _REBUILDERS = {
     "ABCResult": "bayesflood.abc.results:ABCResult.from_saved",
     "Comparison": "bayesflood.compare.comparison:Comparison.from_saved",
+    "Derived": "bayesflood.loading:_derived",
     "DynamicPolicy": "bayesflood.decision.policies:DynamicPolicy.from_saved",
     "MaxStableFit": "bayesflood.maxstable.model:MaxStableModel.fit_from_saved",
     "ModelAverage": "bayesflood.atsite.bayes:ModelAverage.from_saved",
@@ -49,15 +50,23 @@ def load(path: PathLike) -> Any:
         raise FileError(f"{path} is a checkpoint. To resume, repeat the call that wrote it.")
     if saved.kind not in _REBUILDERS:
         raise FileError(f"{path} holds a {saved.kind}, which this bayesflood does not know. Upgrade to open it.")
-    rebuild = resolve_name(_REBUILDERS[saved.kind])
     try:
-        result = rebuild(saved)
+        result = _rebuilt(saved)
     except BayesfloodError as error:
         raise FileError(f"{path} does not hold a valid result. {error}") from error
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         raise storage.damaged(path) from error
+    emit(getattr(result, "warnings", ()))
+    return result
+
+
+def _rebuilt(saved: storage.Saved) -> Any:
+    result = resolve_name(_REBUILDERS[saved.kind])(saved)
     if isinstance(result, FloodPosterior):
         # The result may be a frozen dataclass.
         object.__setattr__(result, "versions", saved.versions)
-    emit(getattr(result, "warnings", ()))
     return result
+
+
+def _derived(saved: storage.Saved) -> FloodPosterior:
+    return derived.from_saved(saved, _rebuilt)

@@ -2,7 +2,7 @@
 
 To read the source, start with `samples.py` (what counts as data), then `_screening.py`, `positions.py` and
 `low_outliers.py` (a first look at a record). The three kinds of estimator each have a folder: `classical`, `kernel`
-and `bayes`. `outsized.py` and `misfit.py` check a record that has been fitted, here or in a regional model.
+and `bayes`. `outsized.py`, `outlying.py` and `misfit.py` check a fitted record, here or in a regional model.
 Peaks over a threshold are in `threshold`.
 """
 

@@ -81,7 +81,8 @@ def _in_order(data: Any) -> tuple[np.ndarray, np.ndarray]:
     if left_out:
         message = f"Screening leaves out {left_out} censored or historical floods at site {record.site}."
         emit([DataWarning(message, [record.site])])
-    return one_sample(record.values, _FEWEST), record.years
+    # No test depends on the datum, and above zero no level can pass for a code.
+    return one_sample(record.values - record.values.min(initial=0), _FEWEST), record.years
 
 
 def _two_sided(score: float) -> float:

@@ -73,6 +73,7 @@ def grubbs_beck(record: Any) -> GrubbsBeck:
     (1, 95.0)
     """
     record = as_record(record)
+    record.kind.require_floods("The Grubbs-Beck test")
     flows = flows_to_test(record.maxima)
     if not can_be_tested(flows):
         raise DataError(
@@ -226,11 +227,13 @@ class CensoredFloods(NamedTuple):
 def censored_floods(record: Record, low_outliers: LowOutliers) -> CensoredFloods:
     """The record's observations, in which a low outlier is known only to lie between zero and the threshold."""
     check_option(low_outliers)
-    floods, notes = observations.observations_of(record.maxima, record.thresholds)
+    floods, notes = observations.observations_of(record.maxima, record.thresholds, record.kind)
     if floods.empty:
         raise DataError(f"Site {record.site} has no usable floods. For an ungauged site, use a RegionalModel.")
     observations.refuse_constant(floods)
     threshold = grubbs_beck(record).threshold if low_outliers == "grubbs_beck" else float(low_outliers or 0)
+    if not threshold:
+        return CensoredFloods(floods, threshold, notes)
     low = is_below(floods, threshold)
     if low.all():
         raise DataError(

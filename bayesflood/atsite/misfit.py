@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.errors import BayesfloodWarning, ModelWarning, named_sites
 
 _FALSE_ALARMS = 0.02
@@ -36,7 +37,12 @@ class _Miss(NamedTuple):
 
 
 def misfits(
-    maxima: pd.DataFrame, thresholds: Mapping[str, float], family: str, cdf: FittedCdf, cure: str = _CURE
+    maxima: pd.DataFrame,
+    thresholds: Mapping[str, float],
+    family: str,
+    cdf: FittedCdf,
+    cure: str = _CURE,
+    kind: Kind = FLOODS,
 ) -> list[BayesfloodWarning]:
     """Warn of the sites whose systematic floods the fit misses. Below a low-outlier threshold it is not judged."""
     systematic = maxima[~maxima["historical"]]
@@ -47,7 +53,7 @@ def misfits(
     found = {}
     for site, rows in rows_of.items():
         flows = np.unique(values[rows])
-        flows = flows[(flows > 0) & (flows >= thresholds.get(site, 0.0))]
+        flows = flows[(flows > kind.floor) & (flows >= thresholds.get(site, 0.0))]
         if not flows.size:
             continue
         miss = _worst_miss(at_least[rows], at_most[rows], flows, cdf(site, flows))
@@ -59,9 +65,11 @@ def misfits(
     worst = min(found, key=lambda site: found[site].p_value)
     miss = found[worst]
     where = f"at {worst}, " if len(found) > 1 else ""
+    noun = kind.noun
+    value = kind.written(miss.flow) if kind.is_level else f"{miss.flow:.4g}"
     message = (
-        f"The {family} does not fit the record at {named_sites(found)}: {where}{miss.observed:.0%} of the floods are "
-        f"up to about {miss.flow:.4g}, where the fit puts {miss.fitted:.0%}. {cure}"
+        f"The {family} does not fit the record at {named_sites(found)}: {where}{miss.observed:.0%} of the {noun}s are "
+        f"up to about {value}, where the fit puts {miss.fitted:.0%}. {cure.replace('flood', noun)}"
     )
     return [ModelWarning(message, found)]
 

@@ -24,6 +24,9 @@ def plotting_positions(record: Record, formula: str | float = "cunnane") -> pd.D
     exceeded with p + (1 - p) A / (A + B), where A floods lie in the band and B years are known to lie below it.
     The first formula then spreads the band's floods between those two probabilities.
 
+    Minima are ranked from the smallest, with zero flows as values. Their probability is that of falling so low, and its
+    column is ``non_exceedance_probability``.
+
     Parameters
     ----------
     record
@@ -49,11 +52,14 @@ def plotting_positions(record: Record, formula: str | float = "cunnane") -> pd.D
     [4.0, 2.0, 1.33]
     """
     a = _plotting_constant(formula)
-    floods, _ = observations.observations_of(record.maxima, record.thresholds)
+    kind = record.kind
+    if kind.is_minimum:
+        return _of_minima(record, a)
+    floods, _ = observations.observations_of(record.maxima, record.thresholds, kind)
     lower = floods["lower"].to_numpy()
     upper = floods["upper"].to_numpy()
-    size = stand_in(floods["value"].to_numpy(), lower, upper)
-    probability = _hirsch_stedinger(size, a, only_below=lower == 0, only_above=np.isinf(upper))
+    size = stand_in(floods["value"].to_numpy(), lower, upper, kind.floor)
+    probability = _hirsch_stedinger(size, a, only_below=lower == kind.floor, only_above=np.isinf(upper))
 
     maxima = record.maxima
     historical_years = maxima.loc[maxima["historical"], "year"].dropna()
@@ -64,6 +70,17 @@ def plotting_positions(record: Record, formula: str | float = "cunnane") -> pd.D
         return_period=1 / probability,
     )
     return table.dropna(subset="return_period").sort_values("exceedance_probability", ignore_index=True)
+
+
+def _of_minima(record: Record, a: float) -> pd.DataFrame:
+    """The positions of the negated values. One that is known only to lie under a bound is ranked at the bound."""
+    minima = record.maxima[["year", "value", "lower", "upper", "historical"]].astype({"year": float})
+    lower = minima["lower"].to_numpy()
+    upper = minima["upper"].to_numpy()
+    size = stand_in(minima["value"].to_numpy(), lower, upper, record.kind.floor)
+    probability = _hirsch_stedinger(-size, a, only_below=np.isinf(upper), only_above=np.zeros(size.size, dtype=bool))
+    table = minima.assign(value=size, non_exceedance_probability=probability, return_period=1 / probability)
+    return table.dropna(subset="return_period").sort_values("non_exceedance_probability", ignore_index=True)
 
 
 def _plotting_constant(formula: str | float) -> float:
@@ -82,7 +99,7 @@ def _hirsch_stedinger(size: np.ndarray, a: float, *, only_below: np.ndarray, onl
     falling_limits = np.unique(size[only_below])[::-1]
     top = np.inf
     chance_of_top = 0.0
-    for foot in [*falling_limits, 0.0]:
+    for foot in [*falling_limits, -np.inf]:
         in_band = ~only_below & (size >= foot) & (size < top)
         under_band = np.where(only_below, size <= foot, size < foot)
         chance_of_band = (1 - chance_of_top) * in_band.sum() / max(in_band.sum() + under_band.sum(), 1)
@@ -101,11 +118,15 @@ def censored_positions(record: Record) -> pd.DataFrame:
 
     Those below a limit are spread evenly under it, and one above a limit is ranked at the limit.
     """
-    floods, _ = observations.observations_of(record.maxima, record.thresholds)
+    floods, _ = observations.observations_of(record.maxima, record.thresholds, record.kind)
     maxima = record.maxima
-    maxima.loc[maxima["value"] == 0, ["lower", "upper"]] = 0.0
-    bounded = maxima.loc[(maxima["lower"] == 0) | np.isinf(maxima["upper"]), ["year", "lower", "upper"]]
-    below = bounded["lower"] == 0
+    floor = record.kind.floor
+    if record.kind.is_minimum:
+        # Zero flows and upper bounds have plotting positions, and a year that stayed above a bound is only counted.
+        return maxima.loc[[], ["year", "lower", "upper"]].assign(return_period=np.nan)
+    maxima.loc[maxima["value"] == floor, ["lower", "upper"]] = floor
+    bounded = maxima.loc[(maxima["lower"] == floor) | np.isinf(maxima["upper"]), ["year", "lower", "upper"]]
+    below = bounded["lower"] == floor
     limits = bounded["upper"].where(below, bounded["lower"])
 
     sized = plotting_positions(record)

@@ -15,6 +15,7 @@ from bayesflood.data import Network, Record
 from bayesflood.data.checks import ONLY_SITE
 from bayesflood.data.gate import codes, doubts, frames, usgs
 from bayesflood.data.gate.headings import FLOW, MAXIMA, name_of
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.errors import DataError, emit
 
 
@@ -44,8 +45,18 @@ def has_time_labels(data: Any) -> bool:
     return getattr(data, "ndim", None) == 1 and frames.time_labels(data) is not None
 
 
-def complete_samples(data: Any, least: int) -> np.ndarray:
-    """Finite flows, with each sample along the last axis, and no fewer than ``least`` in each."""
+def kind_of(data: Any) -> Kind:
+    """What the data were declared to be. Only a record or a network can be anything but floods."""
+    return data.kind if isinstance(data, Record | Network) else FLOODS
+
+
+def complete_samples(data: Any, least: int, *, any_kind: bool = False) -> np.ndarray:
+    """Finite flows, with each sample along the last axis, and no fewer than ``least`` in each.
+
+    Levels and minima are refused, unless the caller knows what to do with ``any_kind``.
+    """
+    if not any_kind:
+        kind_of(data).require_floods("This method")
     _refuse_peaks(data)
     if isinstance(data, Record | Network) or (has_time_labels(data) and not _is_signed(data)):
         samples = _measured(as_record(data))

@@ -23,6 +23,8 @@ def annual_coverage(posterior: FloodPosterior, network: Network, nominal: np.nda
     ----------
     Gneiting, Balabdaoui and Raftery (2007), Probabilistic forecasts, calibration and sharpness.
     """
+    network.kind.require_floods("The check of coverage")
+    posterior.kind.require_floods("The check of coverage")
     floods = network.maxima.query("~historical")
     # Where some floods are censored, the measured ones are a selected sample.
     is_measured = floods["value"] > 0

@@ -5,6 +5,7 @@ in ``checks.py``, and ``observations.py`` turns the checked tables into what a l
 ``geometry.py`` gets positions from the sites table, and ``formula.py`` regression terms, with ``classes.py``,
 ``group_terms.py`` and ``splines.py``. ``gridded.py`` converts to and from xarray, and ``readers/`` reads files.
 ``dated.py`` keeps a daily or finer series whole, for peaks over a threshold.
+``kinds.py`` says whether the values are flows or levels, and maxima or minima.
 """
 
 from bayesflood.data.network import Network, Record

@@ -16,13 +16,16 @@ import pandas as pd
 from bayesflood.data import _tables
 from bayesflood.data.gate.assembly import SET_ASIDE_COLUMNS
 from bayesflood.data.gridded import frames_to_xarray
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.data.observations import observations_of
 from bayesflood.errors import BayesfloodWarning, counted, emit
+from bayesflood.internal import internal
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
+@internal("kind")
 @dataclass(frozen=True, eq=False, repr=False)
 class Held:
     """The tables of a `Network`."""
@@ -33,6 +36,17 @@ class Held:
     unit: str | None = None
     warnings: tuple[BayesfloodWarning, ...] = ()
     _set_aside: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=SET_ASIDE_COLUMNS))
+    kind: Kind = FLOODS
+
+    @property
+    def quantity(self) -> str:
+        """``"flow"``, or ``"level"`` for heights on a datum."""
+        return self.kind.quantity
+
+    @property
+    def extreme(self) -> str:
+        """``"max"``, or ``"min"`` if each value is its year's lowest."""
+        return self.kind.extreme
 
     def to_xarray(self) -> xr.Dataset:
         """The network along ``site`` and ``year`` (``position`` where years are unknown).
@@ -42,7 +56,7 @@ class Held:
         xarray.Dataset
             The flows as ``value``, with the descriptors and thresholds. `from_xarray` reads it back.
         """
-        return frames_to_xarray(self._maxima, self._sites, self._thresholds, self.unit)
+        return frames_to_xarray(self._maxima, self._sites, self._thresholds, self.unit, self.kind)
 
     @property
     def maxima(self) -> pd.DataFrame:
@@ -80,7 +94,7 @@ class Held:
         pandas.DataFrame
             ``site, year, value, lower, upper``. A row has either a value or both bounds.
         """
-        observations, notes = observations_of(self._maxima, self._thresholds)
+        observations, notes = observations_of(self._maxima, self._thresholds, self.kind)
         emit(notes)
         return observations
 
@@ -91,7 +105,7 @@ class Held:
         return len(self._sites)
 
     def __repr__(self) -> str:
-        parts = [counted(len(self), "site"), counted(len(self._maxima), "flood")]
+        parts = [counted(len(self), "site"), counted(len(self._maxima), self.kind.noun)]
         censored = int(np.isnan(self._maxima["value"]).sum())
         if censored:
             parts.append(f"{censored} censored")
@@ -100,10 +114,26 @@ class Held:
         return f"<Network: {summary}; {columns}>" if columns else f"<Network: {summary}>"
 
 
+@internal("kind")
 class HeldAtSite:
     """The tables of a `Record`."""
 
     _network: Held
+
+    @property
+    def kind(self) -> Kind:
+        """What the values are."""
+        return self._network.kind
+
+    @property
+    def quantity(self) -> str:
+        """``"flow"``, or ``"level"`` for heights on a datum."""
+        return self.kind.quantity
+
+    @property
+    def extreme(self) -> str:
+        """``"max"``, or ``"min"`` if each value is its year's lowest."""
+        return self.kind.extreme
 
     @property
     def site(self) -> str:
@@ -160,5 +190,5 @@ class HeldAtSite:
         return len(self.maxima)
 
     def __repr__(self) -> str:
-        parts = [f"{len(self)} floods", *_tables.span_and_unit(self.maxima, self.unit)]
+        parts = [f"{len(self)} {self.kind.noun}s", *_tables.span_and_unit(self.maxima, self.unit)]
         return f"<Record {self.site}: {', '.join(parts)}>"

@@ -121,17 +121,17 @@ class CleanMaxima(NamedTuple):
     notes: list[BayesfloodWarning]
 
 
-def clean_maxima(frame: pd.DataFrame) -> CleanMaxima:
-    """Check a table of floods. Each row that is kept has either a value or both bounds."""
+def clean_maxima(frame: pd.DataFrame, floor: float = 0.0) -> CleanMaxima:
+    """Check a table of floods, none below the ``floor``. Each row that is kept has either a value or both bounds."""
     table = Table(frame, "maxima")
     if "lower" not in table.frame and "upper" not in table.frame:
         table.require(["value"])
     table.site_ids(default=ONLY_SITE)
     years = table.years("year")
-    _check_flows(table)
+    _check_flows(table, floor)
     floods = table.frame
     notes: list[BayesfloodWarning] = []
-    censored = _choose_value_or_bounds(floods, notes)
+    censored = _choose_value_or_bounds(floods, floor, notes)
     floods["historical"] = _flags(table, "historical")
 
     gap = floods["value"].isna() & ~censored
@@ -150,16 +150,21 @@ def clean_maxima(frame: pd.DataFrame) -> CleanMaxima:
     return CleanMaxima(floods=kept, sites=sorted(floods["site"].unique()), notes=notes)
 
 
-def _check_flows(table: Table) -> None:
+def _check_flows(table: Table, floor: float) -> None:
     value = table.numbers("value")
     lower = table.numbers("lower")
     upper = table.numbers("upper")
     table.refuse(
-        (value < 0) | (lower < 0) | (upper < 0),
+        (value < floor) | (lower < floor) | (upper < floor),
         lambda row: f"the flow {np.nanmin(row[['value', 'lower', 'upper']].astype(float)):g} is negative",
-        "Correct it, or leave it blank if it is a code for a missing year.",
+        "Correct it, or leave it blank if it is a code for a missing year. Water levels need quantity='level' "
+        "(--quantity level).",
     )
-    table.refuse(np.isinf(value) | np.isinf(lower), lambda _: "the flow is infinite", "Correct or remove it.")
+    table.refuse(
+        np.isinf(value) | np.isposinf(lower) | np.isneginf(upper),
+        lambda _: "the flow is infinite",
+        "Correct or remove it.",
+    )
     table.refuse(
         lower > upper, lambda row: f"lower ({row.lower:g}) is above upper ({row.upper:g})", "Swap or correct them."
     )
@@ -170,16 +175,16 @@ def _check_flows(table: Table) -> None:
     )
 
 
-def _choose_value_or_bounds(floods: pd.DataFrame, notes: list[BayesfloodWarning]) -> pd.Series:
+def _choose_value_or_bounds(floods: pd.DataFrame, floor: float, notes: list[BayesfloodWarning]) -> pd.Series:
     """Leave each row its value or its bounds, in place, and return which rows are censored.
 
-    Equal bounds are a value, and the bounds (0, inf) say nothing.
+    Equal bounds are a value, and the bounds (floor, inf) say nothing.
     """
     value = floods["value"]
-    lower = floods["lower"].fillna(0.0)
+    lower = floods["lower"].fillna(floor)
     upper = floods["upper"].fillna(np.inf)
     exact = lower == upper
-    censored = (lower < upper) & ((lower > 0) | np.isfinite(upper))
+    censored = (lower < upper) & ((lower > floor) | np.isfinite(upper))
     overruled = censored & value.notna()
     if overruled.any():
         sites = floods["site"][overruled].unique()
@@ -222,7 +227,7 @@ def clean_sites(frame: pd.DataFrame, role: str = "sites table") -> pd.DataFrame:
     return sites[["site", *sites.columns.drop("site")]]
 
 
-def clean_thresholds(frame: pd.DataFrame | None, default_site: str | None) -> pd.DataFrame:
+def clean_thresholds(frame: pd.DataFrame | None, default_site: str | None, floor: float = 0.0) -> pd.DataFrame:
     """Perception thresholds, by site and period."""
     table = Table(pd.DataFrame(columns=PERIOD_COLUMNS) if frame is None else frame, "thresholds")
     table.site_ids(default=default_site)
@@ -232,7 +237,7 @@ def clean_thresholds(frame: pd.DataFrame | None, default_site: str | None) -> pd
     table.refuse(~(first <= last), lambda _: "the period is blank or runs backward", "Give first_year <= last_year.")
     threshold = table.numbers("threshold")
     table.refuse(
-        ~((threshold > 0) & np.isfinite(threshold)),
+        ~((threshold > floor) & np.isfinite(threshold)),
         lambda row: f"the threshold is {row.threshold:g}",
         "Give a positive flow, or remove the row if nothing is known of the period.",
     )

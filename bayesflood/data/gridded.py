@@ -6,6 +6,7 @@ along ``site`` and ``year``, descriptors along ``site``, and perception threshol
 
 from __future__ import annotations
 
+import json
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,6 +16,7 @@ import pandas as pd
 from bayesflood.data.checks import PERIOD_COLUMNS
 from bayesflood.data.gate import units
 from bayesflood.data.gate.frames import calendar_columns
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.errors import DataError
 from bayesflood.lazy import LazyModule
 
@@ -24,6 +26,7 @@ else:
     xr = LazyModule("xarray")
 
 _OWN_SOURCE = "bayesflood"
+_KIND = "bayesflood_kind"
 
 
 class Frames(NamedTuple):
@@ -35,10 +38,12 @@ class Frames(NamedTuple):
     unit: str | None
     is_own: bool = False
     """Whether `frames_to_xarray` made the dataset."""
+    kind: Kind = FLOODS
+    """What such a dataset says that its values are."""
 
 
 def frames_to_xarray(
-    maxima: pd.DataFrame, sites: pd.DataFrame, thresholds: pd.DataFrame, unit: str | None
+    maxima: pd.DataFrame, sites: pd.DataFrame, thresholds: pd.DataFrame, unit: str | None, kind: Kind
 ) -> xr.Dataset:
     """One dataset from a network's checked tables."""
     data = _gridded_floods(maxima, sites["site"])
@@ -53,6 +58,8 @@ def frames_to_xarray(
             data[f"period_{name}"] = ("period", thresholds[name].to_numpy())
     if unit:
         data["value"].attrs |= {"units": unit, "source": _OWN_SOURCE}
+    if not kind.is_flood:
+        data["value"].attrs[_KIND] = json.dumps(kind.stated())
     return data
 
 
@@ -112,7 +119,8 @@ def frames_from_xarray(data: xr.Dataset | xr.DataArray) -> Frames:
     periods = {name.removeprefix("period_"): dataset[name].to_numpy() for name in _along(dataset, "period")}
     thresholds = pd.DataFrame(periods) if periods else None
     about = dataset["value"].attrs
-    return Frames(maxima, sites, thresholds, unit=about.get("units"), is_own=about.get("source") == _OWN_SOURCE)
+    kind = Kind(**json.loads(about.get(_KIND, "{}")))
+    return Frames(maxima, sites, thresholds, about.get("units"), about.get("source") == _OWN_SOURCE, kind)
 
 
 def _descriptor(variable: xr.DataArray) -> tuple[str, pd.Series]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -57,6 +57,10 @@ class Network(Held):
         thresholds: pd.DataFrame | None = None,
         *,
         unit: str | None = None,
+        quantity: str | None = None,
+        extreme: str = "max",
+        duration: int | None = None,
+        year_start: int | None = None,
     ) -> Network:
         """Check and assemble a network. The tables are recognised and checked as ``bf.read`` does those of files.
 
@@ -75,6 +79,8 @@ class Network(Held):
             it, with neither date nor size known.
         unit
             The unit wanted. Flows that state another are converted, and the rest are taken to be in it.
+        quantity, extreme, duration, year_start
+            As for ``bf.read``: ``quantity="level"`` declares water levels, and ``extreme="min"`` annual minima.
 
         Returns
         -------
@@ -87,22 +93,33 @@ class Network(Held):
         >>> Network.from_frames(maxima, unit="m³/s")
         <Network: 2 sites, 3 floods, 2001 to 2002, m³/s>
         """
-        contents = contents_of(maxima)
+        options = Options(quantity=quantity, extreme=extreme, duration=duration, year_start=year_start)
+        contents = contents_of(maxima, options)
         states_a_unit = contents.unit is not None or "unit" in contents.floods
         periods = [] if thresholds is None else [Contents("thresholds", thresholds=_tables.periods_of(thresholds))]
-        checked = assemble([contents], sites, periods, unit, Options())
+        checked = assemble([contents], sites, periods, unit, options)
         emit(checked.notes)
         # Where the unit only labels the flows, it stays as the user spelt it.
         return cls(*checked._replace(unit=checked.unit if states_a_unit else unit))
 
     @classmethod
-    def from_xarray(cls, data: xr.Dataset | xr.DataArray) -> Network:
+    def from_xarray(
+        cls,
+        data: xr.Dataset | xr.DataArray,
+        *,
+        quantity: str | None = None,
+        extreme: str = "max",
+        duration: int | None = None,
+        year_start: int | None = None,
+    ) -> Network:
         """A network from flows along ``site`` and ``year``, or ``site`` and dates, with NaN in the gaps.
 
         Parameters
         ----------
         data
             The flows, or a dataset that names them ``value``. Variables along ``site`` alone are descriptors.
+        quantity, extreme, duration, year_start
+            As for ``bf.read``: ``quantity="level"`` declares water levels, and ``extreme="min"`` annual minima.
 
         Returns
         -------
@@ -110,18 +127,22 @@ class Network(Held):
             Its unit is the ``units`` attribute of the flows.
         """
         frames = frames_from_xarray(data)
-        maxima = frames.maxima
-        # A network's own dataset has its unit as a label, and any other has it as a statement to be checked.
-        if frames.is_own:
-            return cls.from_frames(maxima, frames.sites, frames.thresholds, unit=frames.unit)
-        if frames.unit is not None and standard(str(frames.unit)) in STAGE_UNITS:
-            # There is no argument here by which to ask for levels, so they cannot be refused.
-            network = cls.from_frames(maxima, frames.sites, frames.thresholds, unit=frames.unit)
-            note = DataWarning(f"The values are in {frames.unit}, so they are a stage (a water level), and not flows.")
-            emit([note])
-            return replace(network, warnings=(*network.warnings, note))
-        maxima.attrs["unit"] = frames.unit
-        return cls.from_frames(maxima, frames.sites, frames.thresholds)
+        declared: dict[str, Any] = {
+            "quantity": quantity,
+            "extreme": extreme,
+            "duration": duration,
+            "year_start": year_start,
+        }
+        stated = frames.kind.stated()
+        if any(declared[name] not in (None, "max", value) for name, value in stated.items()):
+            raise DataError(f"The dataset says that it holds {frames.kind.noun}s. Leave out the arguments that differ.")
+        declared |= stated
+        # A network's own dataset has its unit as a label, and any other has it as a statement to be checked. To pick
+        # a variable of levels is to ask for it.
+        if frames.is_own or standard(str(frames.unit)) in STAGE_UNITS:
+            return cls.from_frames(frames.maxima, frames.sites, frames.thresholds, unit=frames.unit, **declared)
+        frames.maxima.attrs["unit"] = frames.unit
+        return cls.from_frames(frames.maxima, frames.sites, frames.thresholds, **declared)
 
     def select(self, sites: Iterable[str]) -> Network:
         """The network of these sites alone.
@@ -150,6 +171,7 @@ class Network(Held):
             unit=self.unit,
             warnings=tuple(notes),
             _set_aside=set_aside.reset_index(drop=True),
+            kind=self.kind,
         )
 
     def drop(self, sites: Iterable[str]) -> Network:
@@ -204,7 +226,7 @@ class Network(Held):
 
 @internal("from_network")
 class Record(HeldAtSite):
-    """Annual maxima at one site.
+    """Annual maxima at one site: of flows or, if declared, of levels; or its annual minima.
 
     Parameters
     ----------
@@ -221,6 +243,8 @@ class Record(HeldAtSite):
         Perception thresholds, as for `Network.from_frames`; the ``site`` column may be left out.
     site, unit
         The site's id, and the unit wanted, to which flows that state another are converted.
+    quantity, extreme, duration, year_start
+        As for ``bf.read``: ``quantity="level"`` declares water levels, and ``extreme="min"`` annual minima.
 
     Examples
     --------
@@ -241,9 +265,22 @@ class Record(HeldAtSite):
         thresholds: pd.DataFrame | None = None,
         site: str = checks.ONLY_SITE,
         unit: str | None = None,
+        quantity: str | None = None,
+        extreme: str = "max",
+        duration: int | None = None,
+        year_start: int | None = None,
     ) -> None:
         maxima = table_of(values, site, year=years, lower=lower, upper=upper, historical=historical)
-        self._network = Record.from_network(Network.from_frames(maxima, thresholds=thresholds, unit=unit)).to_network()
+        network = Network.from_frames(
+            maxima,
+            thresholds=thresholds,
+            unit=unit,
+            quantity=quantity,
+            extreme=extreme,
+            duration=duration,
+            year_start=year_start,
+        )
+        self._network = Record.from_network(network).to_network()
 
     @classmethod
     def from_network(cls, network: Network) -> Record:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, named_sites
 
 COLUMNS = ["site", "year", "value", "lower", "upper"]
@@ -16,12 +17,15 @@ COLUMNS = ["site", "year", "value", "lower", "upper"]
 _FEWEST_CONSTANT = 3
 
 
-def observations_of(maxima: pd.DataFrame, thresholds: pd.DataFrame) -> tuple[pd.DataFrame, list[BayesfloodWarning]]:
+def observations_of(
+    maxima: pd.DataFrame, thresholds: pd.DataFrame, kind: Kind = FLOODS
+) -> tuple[pd.DataFrame, list[BayesfloodWarning]]:
     """Every year that says something about the floods, as a measured value or a pair of bounds; and any warnings.
 
     A measured year adds f(value) to a likelihood, and a censored one F(upper) - F(lower). In a period with the
     perception threshold T, an unrecorded year has the bounds (0, T), and an undated exceedance (T, inf). A zero flow
-    has (0, the site's smallest positive flow or bound).
+    has (0, the site's smallest positive flow or bound). For levels an open lower end is -inf, and zero is a value like
+    any other.
 
     References
     ----------
@@ -30,7 +34,7 @@ def observations_of(maxima: pd.DataFrame, thresholds: pd.DataFrame) -> tuple[pd.
     England et al. (2019), Bulletin 17C, for flow intervals and perception thresholds.
     """
     floods = maxima[COLUMNS].astype({"year": float})
-    in_a_period, unrecorded = _apply_thresholds(floods, thresholds)
+    in_a_period, unrecorded = _apply_thresholds(floods, thresholds, kind.floor)
 
     notes: list[BayesfloodWarning] = []
     stray = maxima["historical"].to_numpy() & ~in_a_period
@@ -42,11 +46,14 @@ def observations_of(maxima: pd.DataFrame, thresholds: pd.DataFrame) -> tuple[pd.
         )
         notes.append(DataWarning(message, sites))
     observations = pd.concat([floods[~stray], *unrecorded], ignore_index=True)
-    observations = _censor_zeros(observations, notes)
+    if not kind.is_level:
+        observations = _censor_zeros(observations, notes)
     return observations.sort_values(COLUMNS, ignore_index=True), notes
 
 
-def _apply_thresholds(floods: pd.DataFrame, thresholds: pd.DataFrame) -> tuple[np.ndarray, list[pd.DataFrame]]:
+def _apply_thresholds(
+    floods: pd.DataFrame, thresholds: pd.DataFrame, floor: float
+) -> tuple[np.ndarray, list[pd.DataFrame]]:
     """Which floods lie in the period of a threshold, and the rows for each period's unrecorded years."""
     in_a_period = np.zeros(len(floods), dtype=bool)
     rows_by_site = floods.groupby("site").indices if len(thresholds) else {}
@@ -63,11 +70,11 @@ def _apply_thresholds(floods: pd.DataFrame, thresholds: pd.DataFrame) -> tuple[n
         inside = (years >= period.first_year) & (years <= period.last_year)
         in_a_period[rows[inside]] = True
         without_row = np.setdiff1d(np.arange(period.first_year, period.last_year + 1), years)
-        unrecorded.append(_unrecorded_years(period.site, without_row, period.threshold, period.exceedances))
+        unrecorded.append(_unrecorded_years(period.site, without_row, period.threshold, period.exceedances, floor))
     return in_a_period, unrecorded
 
 
-def _unrecorded_years(site: str, years: np.ndarray, threshold: float, exceedances: int) -> pd.DataFrame:
+def _unrecorded_years(site: str, years: np.ndarray, threshold: float, exceedances: int, floor: float) -> pd.DataFrame:
     """The years of a period that have no row: below the threshold, but for a count of undated exceedances."""
     if exceedances > years.size:
         raise DataError(
@@ -81,7 +88,7 @@ def _unrecorded_years(site: str, years: np.ndarray, threshold: float, exceedance
             # Any of the years may have been an exceedance, so then no row can be dated.
             "year": np.full(years.size, np.nan) if exceedances else years.astype(float),
             "value": np.nan,
-            "lower": np.where(above, threshold, 0.0),
+            "lower": np.where(above, threshold, floor),
             "upper": np.where(above, np.inf, threshold),
         }
     )

@@ -100,14 +100,14 @@ def _checked_amounts(name: str, given: Any, flows: np.ndarray) -> np.ndarray:
     return amounts
 
 
-def checked_options(options: pd.DataFrame | Mapping[str, float], costs: Costs) -> pd.DataFrame:
+def checked_options(options: pd.DataFrame | Mapping[str, float], costs: Costs, floor: float = 0.0) -> pd.DataFrame:
     """``option, capacity, construction``. Options without their own ``cost`` are priced by ``costs``."""
     if isinstance(options, Mapping):
         options = pd.DataFrame({"option": list(options), "capacity": list(options.values())})
     if not isinstance(options, pd.DataFrame) or not {"option", "capacity"} <= set(options) or options.empty:
         raise ModelError("options must map names to capacities, or be a table of option, capacity and cost.")
     capacities = _as_numbers(options["capacity"])
-    bad = ~np.isfinite(capacities) | (capacities <= 0)
+    bad = ~np.isfinite(capacities) | (capacities <= floor)
     if bad.any():
         raise ModelError(f"The capacity of option {options['option'][bad].iloc[0]} must be a positive number.")
     if "cost" in options:

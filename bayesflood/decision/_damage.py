@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesflood.data.kinds import Kind
 from bayesflood.decision._costs import Costs, amounts_from
 from bayesflood.decision.site_by_site import is_top_heavy
 from bayesflood.errors import ModelError
@@ -48,24 +49,39 @@ def mean_chance(years: list[Curves], flows: np.ndarray, weights: np.ndarray) -> 
     return total / weights.sum()
 
 
+def _origin_of_levels(curves: Curves, bounds: tuple[float, float] | None) -> float:
+    """A level that lies below every capacity, by about the spread of the floods."""
+    usual, common = (float(np.median(curves.isf(chance))) for chance in (_USUAL, 1 - _USUAL))
+    lowest = usual if bounds is None else min(usual, bounds[0])
+    return lowest - (common - usual)
+
+
 class SiteDamage:
     """A site's curves, with the ``capacities`` that are worth trying and a grid of flows on which to sum damage."""
 
-    def __init__(self, curves: Curves, bounds: tuple[float, float] | None = None) -> None:
-        if bounds is not None and not 0 < bounds[0] < bounds[1] < np.inf:
+    def __init__(self, curves: Curves, kind: Kind, bounds: tuple[float, float] | None = None) -> None:
+        kind.refuse_minima(
+            "A design by cost", "its damage is done by flows above a capacity", "Use flood_for_risk (--risk)."
+        )
+        if bounds is not None and not kind.floor < bounds[0] < bounds[1] < np.inf:
             raise ModelError(f"bounds must be a smallest and a largest capacity, both positive; got {bounds!r}.")
-        rare_floods = curves.isf(_RARE)
+        # The grids are geometric in the height above this.
+        origin = _origin_of_levels(curves, bounds) if kind.is_level else 0.0
+        rare_floods = curves.isf(_RARE) - origin
         if not np.median(rare_floods) > 0:
             raise ModelError("Even the rare floods of a site are zero, so there is nothing to build for. Leave it out.")
         # The usual flood of a dry river is zero, where a geometric grid cannot start.
-        low = max(float(np.median(curves.isf(_USUAL))), 1e-4 * float(np.median(rare_floods)))
+        low = max(float(np.median(curves.isf(_USUAL))) - origin, 1e-4 * float(np.median(rare_floods)))
         high = 2 * float(np.quantile(rare_floods, 0.95))
-        farthest = np.clip(curves.isf(_RAREST).max(), 2 * high, _LARGEST_FLOW)
+        farthest = np.clip(curves.isf(_RAREST).max() - origin, 2 * high, _LARGEST_FLOW)
 
         body = np.geomspace(low, high, _BODY_POINTS)
         tail = np.geomspace(high, farthest, _TAIL_POINTS)
-        self.capacities = body if bounds is None else np.geomspace(*bounds, _BODY_POINTS)
-        self._flows = np.concatenate([body, tail])
+        self.capacities = origin + body
+        if bounds is not None:
+            self.capacities = origin + np.geomspace(bounds[0] - origin, bounds[1] - origin, _BODY_POINTS)
+        self._origin = origin
+        self._flows = origin + np.concatenate([body, tail])
         self._years = curves.by_year()
 
     def expected(self, costs: Costs, capacities: np.ndarray) -> Damage:
@@ -83,7 +99,8 @@ class SiteDamage:
         # Every capacity is an edge, so that no class lies on both sides of one.
         edges = np.union1d(self._flows[self._flows > capacities.min()], capacities)
         # The last class has no upper edge, and is priced just above its lower one.
-        middles = np.append(np.sqrt(edges[1:] * edges[:-1]), edges[-1] * 1.01)
+        heights = edges - self._origin
+        middles = self._origin + np.append(np.sqrt(heights[1:] * heights[:-1]), heights[-1] * 1.01)
         flow, capacity = np.broadcast_arrays(middles[:, None], capacities)
         floods_over = flow > capacity
         damage = np.zeros(flow.shape)

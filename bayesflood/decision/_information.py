@@ -14,11 +14,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayesflood.data.kinds import Kind
 from bayesflood.decision._costs import Costs, checked_costs, checked_options
 from bayesflood.decision._damage import SiteDamage, mean_chance
 from bayesflood.decision.design import one_period
 from bayesflood.decision.life import in_next_years, over_life
-from bayesflood.decision.loss import SQUARED, Loss, evaluate
+from bayesflood.decision.loss import SQUARED, Loss, check_suits, evaluate
 from bayesflood.decision.site_by_site import each_site, finished, instability, is_top_heavy, monte_carlo_error
 from bayesflood.errors import ApproximationWarning, ModelError, ModelWarning, emit, named_sites
 from bayesflood.inference.tasks import checked_count, one_thread, resolve_seed, stream
@@ -62,6 +63,7 @@ def value_of_information(
 
     The second is simulated, and held between zero and the first. The cost of gauging, and of waiting, is not counted.
     Under a trend the decision is for the years of the life, and the gauging is in those that follow the record.
+    Gauging tells nothing of a climate allowance, but perfect information includes it.
 
     Parameters
     ----------
@@ -111,9 +113,10 @@ def value_of_information(
     for site, curves in each_site(in_life):
         gauged_curves = {length: next(sites)[1] for length, sites in while_gauging.items()}
         if costs is None:
+            check_suits(loss, in_life.kind)
             decision = _choice_of_estimate(curves, one_period(return_period or 0), loss, site)
         else:
-            decision = _choice_of_capacity(curves, costs, options)
+            decision = _choice_of_capacity(curves, in_life.kind, costs, options)
         if is_top_heavy(decision.loss_today()):
             unstable.append(site)
         for gain in _gains(decision, gauged_curves, seed):
@@ -153,13 +156,15 @@ def _choice_of_estimate(curves: Curves, period: float, loss: Loss, site: str) ->
     return _Decision(losses, ideal=np.minimum(losses.min(axis=2), loss_if_exact))
 
 
-def _choice_of_capacity(curves: Curves, costs: Costs, options: pd.DataFrame | Mapping[str, float] | None) -> _Decision:
-    site_damage = SiteDamage(curves)
+def _choice_of_capacity(
+    curves: Curves, kind: Kind, costs: Costs, options: pd.DataFrame | Mapping[str, float] | None
+) -> _Decision:
+    site_damage = SiteDamage(curves, kind)
     if options is None:
         capacities = site_damage.capacities
         building = costs.building_cost(capacities)
     else:
-        listed = checked_options(options, costs)
+        listed = checked_options(options, costs, kind.floor)
         capacities = listed["capacity"].to_numpy()
         building = listed["construction"].to_numpy()
     totals = building + site_damage.expected(costs, capacities).draws

@@ -173,7 +173,7 @@ def _optima(posterior: FloodPosterior, cases: list[Costs], bounds: tuple[float, 
     at_an_end = []
     posterior, notes = over_life(posterior, cases[0].life)
     for site, curves in each_site(posterior):
-        site_damage = SiteDamage(curves, bounds)
+        site_damage = SiteDamage(curves, posterior.kind, bounds)
         q100 = predictive_q100(curves)
         for costs in cases:
             optimum = _search(site_damage, costs)
@@ -225,13 +225,13 @@ def _described(optimum: _Optimum, curves: Curves, life: float) -> dict[str, floa
 
 def _rankings(posterior: FloodPosterior, options: Any, cases: list[Costs]) -> pd.DataFrame:
     """The options in rank order, for each site and case in that order."""
+    posterior, notes = over_life(posterior, cases[0].life)
     # The cases differ in damage and discounting, and not in construction.
-    listed = checked_options(options, cases[0])
+    listed = checked_options(options, cases[0], posterior.kind.floor)
     parts = []
     unstable = []
-    posterior, notes = over_life(posterior, cases[0].life)
     for site, curves in each_site(posterior):
-        site_damage = SiteDamage(curves)
+        site_damage = SiteDamage(curves, posterior.kind)
         q100 = predictive_q100(curves)
         for costs in cases:
             ranking, is_unstable = _ranking(curves, site_damage, listed, costs)

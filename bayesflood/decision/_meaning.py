@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesflood.data.kinds import Kind
 from bayesflood.display import rounded
 from bayesflood.errors import BayesfloodWarning, DesignWarning, named_sites, some
 from bayesflood.results.curves import Curves, predictive_quantile
@@ -33,7 +34,7 @@ def predictive_q100(curves: Curves) -> float:
     return predictive_flood(curves, _YARDSTICK, curves.isf(1 / _YARDSTICK))
 
 
-def too_frequent(choices: pd.DataFrame, loss_names: Sequence[str]) -> list[BayesfloodWarning]:
+def too_frequent(choices: pd.DataFrame, loss_names: Sequence[str], kind: Kind) -> list[BayesfloodWarning]:
     """The warning for the rows of a table of choices that are exceeded much more often than their name says."""
     times_as_often = choices["return_period"] / choices["predictive_return_period"]
     # Where the T-year flood is itself no flow at all, no design could do better.
@@ -43,13 +44,17 @@ def too_frequent(choices: pd.DataFrame, loss_names: Sequence[str]) -> list[Bayes
     worst = choices.loc[times_as_often[is_too_frequent].idxmax()]
     sites = choices["site"][is_too_frequent].unique()
     losses = dict.fromkeys(np.asarray(loss_names)[is_too_frequent])
-    which = "A flow" if is_too_frequent.sum() == 1 else f"At worst, at {named_sites([worst['site']])}, a flow"
+    which = (
+        f"A {kind.quantity}"
+        if is_too_frequent.sum() == 1
+        else f"At worst, at {named_sites([worst['site']])}, a {kind.quantity}"
+    )
     message = (
         f"The flood recommended at {named_sites(sites)} would be exceeded much more often than its name says, under "
-        f"the loss {some(f'({name})' for name in losses)}. {which} of {rounded(worst['design_flood'])} has a "
+        f"the loss {some(f'({name})' for name in losses)}. {which} of {kind.written(worst['design_flood'])} has a "
         f"predictive return period of {rounded(worst['predictive_return_period'], 2)} years, and the predictive "
-        f"{worst['return_period']:,.10g}-year flood is {rounded(worst['predictive'])}. Adopt the predictive flood, or "
-        "state a loss that weighs a shortfall more."
+        f"{worst['return_period']:,.10g}-year flood is {kind.written(worst['predictive'])}. Adopt the predictive "
+        "flood, or state a loss that weighs a shortfall more."
     )
     return [DesignWarning(message, sites)]
 

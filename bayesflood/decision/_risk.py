@@ -111,7 +111,7 @@ def lifetime_risk(
     those. The power comes before the mean because all the years share one unknown curve.
 
     Under a trend a draw's risk is 1 - F_1(flow) F_2(flow) ... F_life(flow), over the years named with ``at``, or else
-    those that follow the record.
+    those that follow the record. For minima the risk is that of falling to the flow, or below it.
 
     Parameters
     ----------
@@ -131,9 +131,9 @@ def lifetime_risk(
     """
     life = one_life(life)
     posterior, notes = over_life(posterior, life)
-    draws = posterior.exceedance_probability(flow, years=life)
+    draws = posterior.risk_draws(flow, life)
     risks = draws.to_numpy().reshape(draws.sizes["chain"] * draws.sizes["draw"], -1)
-    flows, _ = flows_by_site(flow, posterior.sites)
+    flows, _ = flows_by_site(flow, posterior.sites, posterior.kind)
     prob = checked_prob(prob)
     lower, upper = np.quantile(risks, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
     columns = {
@@ -201,7 +201,7 @@ def _solve_for_risk(curves: Curves, risk: float, life: float, yearly_chance: flo
     floods = curves.isf(yearly_chance)
     low = floods.min()
     high = floods.max()
-    if excess(low) > 0 > excess(high):
+    if excess(low) * excess(high) < 0:
         return scipy.optimize.brentq(excess, low, high, maxiter=500)
     return low
 

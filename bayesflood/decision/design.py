@@ -14,7 +14,7 @@ import pandas as pd
 
 from bayesflood.decision._meaning import as_series, predictive_flood, too_frequent
 from bayesflood.decision.life import Life, over_life
-from bayesflood.decision.loss import SQUARED, Loss, PowerLoss, evaluate, loss_name, minimiser
+from bayesflood.decision.loss import SQUARED, Loss, PowerLoss, check_suits, evaluate, loss_name, minimiser
 from bayesflood.decision.site_by_site import (
     each_site,
     finished,
@@ -55,7 +55,7 @@ def design_flood(
     return_period
         In years. Several add a level to the index.
     loss
-        A `PowerLoss`, or any function of arrays ``(estimate, truth)``.
+        A `PowerLoss`, or any function of arrays ``(estimate, truth)``. Levels need a function of differences.
     life
         Matters only under a trend, where x_T is that of the steady curve with the same risk over the life. By default
         it is the years named with ``at``, or else the 50 after the record.
@@ -108,6 +108,7 @@ def expected_loss(
     """
     period = one_period(return_period)
     posterior, notes = over_life(posterior, life)
+    check_suits(loss, posterior.kind)
     parts = []
     unstable = []
     for site, curves in each_site(posterior):
@@ -158,6 +159,9 @@ def loss_sensitivity(
 def choices(life: Life, return_period: ArrayLike, losses: list[Loss]) -> pd.DataFrame:
     """The best estimate and what it means, with a row for each site, return period and loss, in that order."""
     periods = period_labels(checked_return_periods(return_period))
+    kind = life.posterior.kind
+    for loss in losses:
+        check_suits(loss, kind)
     rows = []
     unstable = []
     for site, curves in each_site(life.posterior):
@@ -165,14 +169,14 @@ def choices(life: Life, return_period: ArrayLike, losses: list[Loss]) -> pd.Data
             floods = curves.isf(1 / period)
             predictive = predictive_flood(curves, period, floods)
             for loss in losses:
-                best = minimiser(loss, floods.ravel(), f"at site {site}")
+                best = minimiser(loss, floods.ravel(), f"at site {site}", kind)
                 incurred = evaluate(loss, best, floods.ravel(), f"at site {site}")
                 rows.append((site, period, best, incurred.mean(), predictive_period(curves, best)[0], predictive))
                 if is_top_heavy(incurred):
                     unstable.append(site)
     table = pd.DataFrame(rows, columns=["site", "return_period", "design_flood", "expected_loss", *_MEANING])
     loss_by_row = [loss_name(loss) for loss in losses] * (len(table) // len(losses))
-    doubts = [*life.posterior.doubts_about(periods), *instability(unstable), *too_frequent(table, loss_by_row)]
+    doubts = [*life.posterior.doubts_about(periods), *instability(unstable), *too_frequent(table, loss_by_row, kind)]
     return finished(table, life.posterior, [*life.notes, *doubts])
 
 

@@ -92,11 +92,11 @@ def named_years(posterior: FloodPosterior) -> dict[str, Any]:
 
 
 def in_next_years(posterior: FloodPosterior, years: int) -> FloodPosterior:
-    """The same sites in the years just after the record, whatever years the posterior is for."""
-    if named_years(posterior):
+    """The same sites in the years just after the record, whatever years the posterior is for or allows for."""
+    if named_years(posterior) or posterior.allowance is not None:
         posterior, calls = posterior.lineage()
         for call in calls:
-            if call.name != "at":
+            if call.name not in ("at", "with_allowance"):
                 posterior = call(posterior)
     return over_life(posterior, years).posterior
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import scipy
 
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.errors import ModelError
 from bayesflood.priors.numbers import Numbers
 
@@ -69,6 +70,22 @@ def loss_name(loss: Loss) -> str:
     return getattr(loss, "__name__", repr(loss))
 
 
+def check_suits(loss: Loss, kind: Kind) -> None:
+    """Refuse a choice by loss that makes no sense for levels or for minima."""
+    kind.refuse_minima(
+        "A loss",
+        "it is made to guard against too low an estimate, and it is too high a low flow that is unsafe",
+        "Use the predictive column of table, or flood_for_risk (--risk).",
+    )
+    if isinstance(loss, PowerLoss):
+        kind.refuse_levels(
+            "A PowerLoss",
+            "a relative error changes with the datum",
+            "Give a loss of differences, such as lambda estimate, truth: abs(estimate - truth), or design by risk "
+            "(--risk) or by cost.",
+        )
+
+
 def evaluate(loss: Loss, estimate: Any, truth: Any, where: str) -> np.ndarray:
     """The loss of each broadcast pair, checked. ``where``, such as "at site A", goes into the error message."""
     if not callable(loss) or isinstance(loss, type):
@@ -91,7 +108,7 @@ def evaluate(loss: Loss, estimate: Any, truth: Any, where: str) -> np.ndarray:
     return values
 
 
-def minimiser(loss: Loss, floods: np.ndarray, where: str) -> float:
+def minimiser(loss: Loss, floods: np.ndarray, where: str, kind: Kind = FLOODS) -> float:
     """The estimate with the least mean loss over these draws of the true flood.
 
     A user's loss may have several minima, so a grid is scanned first. Brent's method then searches between the
@@ -101,6 +118,10 @@ def minimiser(loss: Loss, floods: np.ndarray, where: str) -> float:
     ----------
     Brent (1973), Algorithms for Minimization without Derivatives.
     """
+    if kind.is_level:
+        # The search is among heights above an origin that no datum changes.
+        origin = floods.min() - max(np.ptp(floods), _RELATIVE_TOLERANCE)
+        return origin + minimiser(lambda height, truth: loss(origin + height, origin + truth), floods - origin, where)
 
     def mean_loss(estimate: Any) -> Any:
         return evaluate(loss, np.asarray(estimate)[..., None], floods, where).mean(axis=-1)

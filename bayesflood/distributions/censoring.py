@@ -11,16 +11,16 @@ import numpy as np
 from bayesflood.distributions.family import Family
 
 
-def stand_in(value: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+def stand_in(value: np.ndarray, lower: np.ndarray, upper: np.ndarray, floor: float = 0.0) -> np.ndarray:
     """One number per flood for display: the value, the one finite bound, or the interval's middle."""
-    if_bounded_above = np.where(lower > 0, (lower + upper) / 2, upper)
+    if_bounded_above = np.where(lower > floor, (lower + upper) / 2, upper)
     if_censored = np.where(np.isinf(upper), lower, if_bounded_above)
     return np.where(np.isnan(value), if_censored, value)
 
 
-def open_below(lower: np.ndarray) -> np.ndarray:
-    """A lower bound of zero is an open end: whatever a family puts below zero is a zero flow."""
-    return np.where(lower > 0, lower, -np.inf)
+def open_below(lower: np.ndarray, floor: float = 0.0) -> np.ndarray:
+    """A lower bound at the floor is an open end: whatever a family puts below zero is a zero flow."""
+    return np.where(lower > floor, lower, -np.inf)
 
 
 def pointwise_loglik(

@@ -94,7 +94,7 @@ class RegionalUse:
     """The family that a report refits, to show how much the choice matters."""
 
 
-@internal("form", "on_logs", "starts_at_zero", "from_lmoments", "site_shape", "regional")
+@internal("form", "on_logs", "starts_at_zero", "from_lmoments", "site_shape", "regional", "for_minima")
 @internal("edge_distance", "log_tails", "summed_logpdf", "summed_logpdf_of")
 @dataclass(frozen=True, eq=False)
 class Family:
@@ -134,6 +134,8 @@ class Family:
     """Needed if there is a third parameter."""
     regional: RegionalUse | None = field(default=None, repr=False)
     """None keeps the family out of the regional model."""
+    for_minima: Family | None = field(default=None, repr=False)
+    """Its mirror image, if it is a law of maxima. Any other family serves for minima as it is."""
 
     def __post_init__(self) -> None:
         if self.parameters[:2] != ("mu", "sigma") or len(self.parameters) > 3:
@@ -143,7 +145,7 @@ class Family:
             raise ModelError(f"{self.name} has a shape, so it needs site_shape, and shape_bounds for regional use.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return get_family, (self.name,)
+        return get_family, (self.name, self is not FAMILIES.get(self.name))
 
     def _arguments(self, point: Tensor, parameters: tuple[Tensor, ...]) -> _Arguments:
         if len(parameters) != len(self.parameters):
@@ -415,9 +417,10 @@ def register(family: Family) -> Family:
     return family
 
 
-def get_family(name: str) -> Family:
-    """The family of this name."""
+def get_family(name: str, for_minima: bool = False) -> Family:
+    """The family of this name, or the one that stands for it where the values are minima."""
     try:
-        return FAMILIES[str(name).lower()]
+        family = FAMILIES[str(name).lower()]
     except KeyError:
         raise ModelError(unknown("family", name, sorted(FAMILIES))) from None
+    return family.for_minima if for_minima and family.for_minima is not None else family

@@ -69,3 +69,24 @@ class StandardForm(ABC):
         A polynomial edge is softened from this `edge_distance`, and a doubly exponential tail from this Gumbel variate.
         """
         return TangentPoints(-NOWHERE, 0.0, NOWHERE, 0.0)
+
+
+class Mirrored(StandardForm):
+    """The distribution of -Z. The least of many values is minus the greatest of their negatives."""
+
+    def __init__(self, form: StandardForm) -> None:
+        self._form = form
+        self.edge_slope = -form.edge_slope
+
+    def logpdf(self, z: Tensor, shape: Tensor, ops: Ops) -> Tensor:
+        """log f(-z)."""
+        return self._form.logpdf(-z, shape, ops)
+
+    def log_tails(self, z: Tensor, shape: Tensor, ops: Ops) -> tuple[Tensor, Tensor]:
+        """The other form's at -z, each in the other's place."""
+        below, above = self._form.log_tails(-z, shape, ops)
+        return above, below
+
+    def quantile(self, below: Tensor, above: Tensor, shape: Tensor, ops: Ops) -> Tensor:
+        """Minus the other form's, with the tails exchanged."""
+        return -self._form.quantile(above, below, shape, ops)

@@ -95,6 +95,7 @@ class Layout:
         covariates: pd.DataFrame | None = None,
     ) -> None:
         self.network = _checked_network(network)
+        network.kind.require_floods("A regional model")
         steady = link_for(specification.family)
         self.notes: list[BayesfloodWarning] = []
 

@@ -59,6 +59,7 @@ class Layout:
     def __init__(self, model: Specification, network: Network, *, saved: bool = False) -> None:
         if not isinstance(network, Network):
             raise DataError(f"A max-stable model needs a Network, not {type(network).__name__}. Make one with bf.read.")
+        network.kind.require_floods("A max-stable model")
         self.model = model
         self.network = network
         self.notes: list[BayesfloodWarning] = []

@@ -119,7 +119,8 @@ def loss_curve(
     label = f"{_style.literal(loss_name(loss))}: least at {rounded(best)}"
     ax.plot(curve["flow"], curve["expected_loss"], label=label, **style)
     ax.plot(best, curve["expected_loss"].min(), "o", color=style["color"])
-    ax.set(xlabel=_style.flow_label(posterior.unit, f"Adopted Q{return_period:g}"), ylabel="Expected loss")
+    adopted = f"Adopted {return_period:g}-year level" if posterior.kind.is_level else f"Adopted Q{return_period:g}"
+    ax.set(xlabel=_style.flow_label(posterior.unit, adopted), ylabel="Expected loss")
     ax.set_title(_style.literal(curve["site"][0]))
     _style.legend(ax, loc="upper center")
     return ax

@@ -13,6 +13,7 @@ import pandas as pd
 from bayesflood.atsite import plotting_positions
 from bayesflood.atsite.positions import censored_positions
 from bayesflood.atsite.threshold import PeaksFit
+from bayesflood.data.kinds import Kind
 from bayesflood.errors import ModelError
 from bayesflood.plots import _style
 from bayesflood.results import FloodPosterior
@@ -87,7 +88,7 @@ def frequency_curve(
     """One site's median curve, credible band and predictive curve, with its floods if it has any.
 
     The return period T is spaced by the Gumbel variate y = -log(-log(1 - 1/T)). A Gumbel distribution is then a
-    straight line, and a heavier tail bends upward.
+    straight line, and a heavier tail bends upward. The curve of annual minima falls.
 
     Parameters
     ----------
@@ -121,6 +122,7 @@ def frequency_curve(
     curve = data.curve
     periods = curve["return_period"]
 
+    kind = posterior.kind
     ax = _style.axes(ax)
     _style.band(ax, periods, curve["lower"], curve["upper"], f"{100 * prob:g} % credible band")
     ax.plot(periods, curve["median"], color=_style.BLUE, label="Posterior median")
@@ -128,13 +130,19 @@ def frequency_curve(
     if data.floods is not None:
         _draw_floods(ax, data.floods)
     if data.censored is not None:
-        _draw_censored(ax, data.censored)
+        _draw_censored(ax, data.censored, kind)
         _draw_thresholds(ax, data.thresholds)
 
     _use_gumbel_paper(ax, periods.to_numpy())
-    ax.set(xlabel="Return period (years)", ylabel=_style.flow_label(posterior.unit))
-    ax.set(title=_style.literal(curve["site"].iloc[0]), ylim=(0, None))
-    _style.legend(ax, loc="upper left")
+    quantity = (kind.noun if kind.is_minimum else kind.quantity).capitalize()
+    ax.set(xlabel="Return period (years)", ylabel=_style.flow_label(posterior.unit, quantity))
+    carried = "" if posterior.allowance is None else ", with a climate allowance on the curves"
+    ax.set(title=_style.literal(curve["site"].iloc[0]) + carried)
+    if kind.is_level:
+        ax.ticklabel_format(axis="y", useOffset=False)
+    else:
+        ax.set(ylim=(0, None))
+    _style.legend(ax, loc="upper right" if kind.is_minimum else "upper left")
     return ax
 
 
@@ -170,12 +178,12 @@ def _draw_floods(ax: Axes, floods: pd.DataFrame) -> None:
     ax.vlines(intervals["return_period"], intervals["lower"], intervals["upper"], color=_style.ORANGE)
 
 
-def _draw_censored(ax: Axes, censored: pd.DataFrame) -> None:
+def _draw_censored(ax: Axes, censored: pd.DataFrame, kind: Kind) -> None:
     """A triangle at each one-sided bound, pointing to where the flood lies."""
-    is_below = censored["lower"] == 0
+    is_below = censored["lower"] == kind.floor
     kinds = [
-        ("At or below this flow", censored[is_below], "upper", "v"),
-        ("Above this flow", censored[~is_below], "lower", "^"),
+        (f"At or below this {kind.quantity}", censored[is_below], "upper", "v"),
+        (f"Above this {kind.quantity}", censored[~is_below], "lower", "^"),
     ]
     for label, rows, bound, marker in kinds:
         if not rows.empty:

@@ -52,6 +52,7 @@ class AtSite:
 def from_network(network: Network, return_periods: ArrayLike | None, family: str, method: str, shortest: int) -> AtSite:
     """Fit the systematic years of each record that is long enough and has no censored flood."""
     periods = sorted_periods(return_periods)
+    network.kind.require_floods("A regional procedure")
     maxima = network.maxima
     systematic = maxima[~maxima["historical"]]
     lengths = network.record_lengths

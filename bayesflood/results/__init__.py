@@ -5,6 +5,7 @@ Read `posterior` first, for the few members that a new result must supply, and `
 `_prediction` is the simplest whole example. `call` records how one posterior came from another, `trend` and `in_years`
 are what one that changes over time adds, `reach` says which return periods are too long, and `storage`
 writes and reads the files.
+`allowance` is an uncertain climate factor, `altered_curves` applies it or turns to minima, and `derived` saves it.
 """
 
 from bayesflood.results._prediction import Prediction

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood.data.kinds import Kind
 from bayesflood.display import Displayed
 from bayesflood.errors import BayesfloodWarning, ModelError, emit
 from bayesflood.internal import internal
@@ -33,7 +34,7 @@ _SITES_AT_ONCE = 32
 
 
 @internal("curves", "curves_in_chunks", "doubts_about", "parameter_draws", "table_attrs", "trend", "doubts_at_low_end")
-@internal("return_levels_quietly", "return_period_quietly", "table_quietly")
+@internal("return_levels_quietly", "return_period_quietly", "table_quietly", "risk_draws", "kind")
 class Answers(Displayed, ABC):
     """The part of `FloodPosterior` that turns curves into numbers."""
 
@@ -63,6 +64,11 @@ class Answers(Displayed, ABC):
             Its results are (chain, draw, site), with the sites in the order asked for.
         """
 
+    @property
+    @abstractmethod
+    def kind(self) -> Kind:
+        """What the values are."""
+
     @abstractmethod
     def _years_behind(self) -> float | None:
         """The years of evidence of the fit behind this posterior, if they are known."""
@@ -80,7 +86,7 @@ class Answers(Displayed, ABC):
 
     def table_attrs(self, notes: Iterable[BayesfloodWarning] = ()) -> dict[str, Any]:
         """What travels with a table: the unit, and as text the posterior's warnings and then these."""
-        return tables.attrs(self.unit, [*self.warnings, *notes])
+        return tables.attrs(self.unit, [*self.warnings, *notes]) | self.kind.stated()
 
     def _finished(self, table: pd.DataFrame, prob: float, notes: list[BayesfloodWarning]) -> pd.DataFrame:
         """Issue the doubts about a table of the curves, and keep them with it."""
@@ -93,7 +99,7 @@ class Answers(Displayed, ABC):
     def doubts_about(self, periods: np.ndarray) -> list[BayesfloodWarning]:
         """The warnings, not yet issued, for return periods that the fit behind this posterior does not reach."""
         years = self._years_behind()
-        too_long = [] if years is None else beyond_reach(periods, years, self.sites)
+        too_long = [] if years is None else beyond_reach(periods, years, self.sites, self.kind)
         return [*too_long, *self.doubts_at_low_end(periods=periods)]
 
     @abstractmethod
@@ -128,6 +134,8 @@ class Answers(Displayed, ABC):
 
     def return_levels(self, return_periods: ArrayLike) -> xr.DataArray:
         """Draws of the T-year flood: the flow that is exceeded with probability 1 / T in a year.
+
+        From annual minima it is the T-year low flow, which a year's minimum falls below with that probability.
 
         Parameters
         ----------
@@ -170,9 +178,18 @@ class Answers(Displayed, ABC):
         DataArray
             Along ``chain, draw, site``. Its mean over ``chain`` and ``draw`` is the predictive probability.
         """
+        self.kind.refuse_minima(
+            "exceedance_probability",
+            "it is falling below a value that is rare",
+            "For that chance use return_period, risk, or decision.lifetime_risk.",
+        )
+        return self.risk_draws(flow, years)
+
+    def risk_draws(self, flow: ArrayLike | Mapping[str, float], years: float) -> xr.DataArray:
+        """`exceedance_probability`, or for minima the chance of falling to the flow or below it."""
         if not years > 0:
             raise ModelError(f"years must be positive, not {years!r}.")
-        flows = flows_by_site(flow, self.sites)
+        flows = flows_by_site(flow, self.sites, self.kind)
         emit(self.doubts_at_low_end(flows=flows.values))
 
         def chances(sites: slice, curves: Curves) -> np.ndarray:
@@ -184,7 +201,7 @@ class Answers(Displayed, ABC):
         return self._labelled("exceedance_probability", chances, flows.coords)
 
     def table(self, return_periods: ArrayLike, prob: float = 0.9, *, at_mean_parameters: bool = False) -> pd.DataFrame:
-        """Design floods by site and return period.
+        """Design floods by site and return period; or from annual minima, the T-year low flows.
 
         Parameters
         ----------
@@ -229,7 +246,8 @@ class Answers(Displayed, ABC):
         """How rare a flow is, such as an observed flood or the capacity of a bridge.
 
         A draw that gives the flow the chance p of being exceeded in a year gives it the return period 1 / p. The
-        predictive return period is 1 / mean(p), which inverts the predictive flood of `table`.
+        predictive return period is 1 / mean(p), which inverts the predictive flood of `table`. For minima, p is the
+        chance of falling to the flow or below it, so a flow of 0 gives the return period of running dry.
 
         Parameters
         ----------
@@ -253,12 +271,15 @@ class Answers(Displayed, ABC):
         50.0
         """
         table = self.return_period_quietly(flow, prob)
-        notes = [*doubts_about_flows(table, self._years_behind()), *self.doubts_at_low_end(flows=table["flow"])]
+        notes = [
+            *doubts_about_flows(table, self._years_behind(), self.kind),
+            *self.doubts_at_low_end(flows=table["flow"]),
+        ]
         return self._finished(table, prob, notes)
 
     def return_period_quietly(self, flow: Any, prob: float) -> pd.DataFrame:
         """`return_period` of flows that the user did not choose, so that none is warned of."""
-        flows = flows_by_site(flow, self.sites)
+        flows = flows_by_site(flow, self.sites, self.kind)
         return tables.return_periods(self.curves_in_chunks(), self.sites, flows.values, prob)
 
     def parameters(self, prob: float = 0.9) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.errors import ModelError, named_sites
 
 if TYPE_CHECKING:
@@ -54,7 +55,7 @@ def period_labels(periods: np.ndarray) -> np.ndarray:
     return periods.astype(int) if whole.all() else periods
 
 
-def flows_by_site(flow: Any, sites: Sequence[str]) -> SiteFlows:
+def flows_by_site(flow: Any, sites: Sequence[str], kind: Kind = FLOODS) -> SiteFlows:
     """Check one flow, a list, or one for each site by its id, and lay them out as an array (flow, site)."""
     if isinstance(flow, xr.DataArray) and flow.dims == ("site",):
         flow = flow.to_series()
@@ -63,19 +64,20 @@ def flows_by_site(flow: Any, sites: Sequence[str]) -> SiteFlows:
         missing = [site for site in sites if site not in given]
         if missing:
             raise ModelError(f"No flow is given for {named_sites(missing)}. Give one per site, or a list.")
-        one_per_site = _checked_flows([given[site] for site in sites])
+        one_per_site = _checked_flows([given[site] for site in sites], kind)
         return SiteFlows(one_per_site[None], coords={})
-    flows = _checked_flows(flow)
+    flows = _checked_flows(flow, kind)
     at_every_site = np.repeat(flows.reshape(-1, 1), len(sites), axis=1)
     return SiteFlows(at_every_site, coords={"flow": flows} if flows.ndim else {})
 
 
-def _checked_flows(flow: ArrayLike) -> np.ndarray:
-    message = "Flows must be zero or more: one number, a list, or one per site."
+def _checked_flows(flow: ArrayLike, kind: Kind) -> np.ndarray:
+    rule = "Levels must be numbers" if kind.is_level else "Flows must be zero or more"
+    message = f"{rule}: one number, a list, or one per site."
     try:
         flows = np.asarray(flow, dtype=float)
     except (TypeError, ValueError):
         raise ModelError(message) from None
-    if flows.ndim > 1 or not flows.size or not np.all(flows >= 0):
+    if flows.ndim > 1 or not flows.size or not np.all(flows >= kind.floor):
         raise ModelError(message)
     return flows

@@ -1,7 +1,8 @@
 """Frequency curves, one per draw and site, as arrays.
 
 A posterior gives its `Curves`, and every table, plot and decision is worked out from those. There are three kinds: one
-family, the largest of several floods, and a mixture of models. None of them knows a label.
+family, the largest of several floods, and a mixture of models; `altered_curves` makes others of them. None of them
+knows a label.
 """
 
 from __future__ import annotations
@@ -30,10 +31,13 @@ _NO_SIGN_CHANGE = -1
 
 
 class Curves(Protocol):
-    """Distributions of the annual maximum. Results have the shape (chain, draw, site); arguments broadcast to it."""
+    """Distributions of the annual maximum. Results have the shape (chain, draw, site); arguments broadcast to it.
+
+    For minima, read "undercut" for "exceeded" throughout: the chances are those of the rare end.
+    """
 
     def isf(self, probability: Any) -> np.ndarray:
-        """The flow that is exceeded with this probability in a year. It is never below zero."""
+        """The flow that is exceeded with this probability in a year. It is never below zero, as a level may be."""
 
     def sf(self, flow: Any) -> np.ndarray:
         """The probability that this flow is exceeded in a year."""
@@ -52,17 +56,43 @@ class Curves(Protocol):
 
 
 @dataclass(frozen=True)
+class Negated:
+    """The distribution of -X, with the parameters of X. It makes maxima of minima."""
+
+    family: Family
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Their names."""
+        return self.family.parameters
+
+    def isf(self, probability: Any, *parameters: np.ndarray) -> np.ndarray:
+        """Minus the value that X falls below with this probability."""
+        return -self.family.ppf(probability, *parameters)
+
+    def sf(self, value: Any, *parameters: np.ndarray) -> np.ndarray:
+        """P(X < -value)."""
+        return self.family.cdf(-value, *parameters)
+
+    def logcdf(self, value: Any, *parameters: np.ndarray) -> np.ndarray:
+        """log P(X > -value)."""
+        return self.family.logsf(-value, *parameters)
+
+
+@dataclass(frozen=True)
 class FamilyCurves:
     """One family, with an array (chain, draw, site) for each of its parameters."""
 
-    family: Family
+    family: Family | Negated
     parameters: tuple[np.ndarray, ...]
     log_scale: bool = field(default=False, kw_only=True)
     """Whether the mean parameters have the mean of log sigma, as FLIKE's do."""
+    floor: float = field(default=0.0, kw_only=True)
+    """The least possible value, which is -inf for levels."""
 
     def isf(self, probability: Any) -> np.ndarray:
         """The family's quantile. Whatever it puts below zero is a year without flow."""
-        return np.maximum(self.family.isf(probability, *self.parameters), 0.0)
+        return np.maximum(self.family.isf(probability, *self.parameters), self.floor)
 
     def sf(self, flow: Any) -> np.ndarray:
         """The family's probability of exceedance."""
@@ -101,10 +131,11 @@ class LargestOf:
     Rootzén and Katz (2013), Design life level: quantifying risk in a changing climate.
     """
 
-    family: Family
+    family: Family | Negated
     parameters: tuple[np.ndarray, ...]
     years: int = 1
     log_scale: bool = field(default=False, kw_only=True)
+    floor: float = field(default=0.0, kw_only=True)
     """As for `FamilyCurves`."""
 
     def _log_cdf(self, flow: Any, parameters: Any) -> np.ndarray:
@@ -121,7 +152,7 @@ class LargestOf:
         shape = np.broadcast_shapes(parameters[0].shape[:-1], np.shape(probability))
         by_row = [np.broadcast_to(values, (*shape, flood_count)).reshape(-1, flood_count) for values in parameters]
         log_cdf = np.broadcast_to(np.log1p(-np.asarray(probability)), shape).ravel()
-        return np.maximum(self._solve(log_cdf, by_row), 0.0).reshape(shape)
+        return np.maximum(self._solve(log_cdf, by_row), self.floor).reshape(shape)
 
     def _solve(self, log_cdf: np.ndarray, parameters: list[np.ndarray]) -> np.ndarray:
         """The flow with this log F in each row of the parameters, which are (row, flood)."""
@@ -156,7 +187,8 @@ class LargestOf:
         # Floods that change from year to year are of one population.
         assert parameters[0].shape[-1] == self.years
         return [
-            FamilyCurves(self.family, tuple(values[..., year] for values in parameters)) for year in range(self.years)
+            FamilyCurves(self.family, tuple(values[..., year] for values in parameters), floor=self.floor)
+            for year in range(self.years)
         ]
 
     def at_mean_parameters(self) -> LargestOf:

@@ -6,7 +6,7 @@ for those packages, which are marked internal:
 - A subclass must supply ``unit``, ``warnings``, `sites` and `curves`. All the numbers follow from these.
 - It may override `record_at`, `places`, `lineage` and `summary_lines`, so that plots and reports can show more;
   `years_of_evidence`, so that a return period far beyond them is warned of; `parameter_draws`, if its curves are not
-  of one family; and `trend`, if its floods change over time.
+  of one family; `trend`, if its floods change over time; and `kind`, if they are levels or minima.
 - Other packages also call `one_site`, `curves_in_chunks`, `doubts_about`, `table_attrs` and the calls that end in
   ``quietly``, which need no override.
 """
@@ -14,16 +14,22 @@ for those packages, which are marked internal:
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesflood.errors import BayesfloodWarning, ModelError, emit, named_sites, some, unknown
+from bayesflood.data.kinds import FLOODS, Kind
+from bayesflood.errors import BayesfloodWarning, ModelError, ModelWarning, emit, named_sites, some, unknown
+from bayesflood.files import PathLike
 from bayesflood.internal import internal
+from bayesflood.results import derived, storage
 from bayesflood.results._answers import Answers, Index
+from bayesflood.results.allowance import Allowance
+from bayesflood.results.altered_curves import ScaledCurves
 from bayesflood.results.call import Call
 from bayesflood.results.curves import Curves
 from bayesflood.results.trend import Trend, years_table
@@ -41,7 +47,7 @@ Lineage = tuple["FloodPosterior", tuple[Call, ...]]
 _PREVIEW_SITES = 5
 
 
-@internal("lineage", "one_site", "places", "record_at", "versions", "years_of_evidence")
+@internal("allowance", "lineage", "one_site", "places", "record_at", "versions", "years_of_evidence")
 class FloodPosterior(Answers):
     """Posterior draws of the flood frequency curve at one or more sites.
 
@@ -83,6 +89,22 @@ class FloodPosterior(Answers):
     def years_of_evidence(self) -> float | None:
         """How many years of floods a fit rests on, with all that it pools. By default None, for unknown."""
         return None
+
+    @property
+    def kind(self) -> Kind:
+        """What the values are: those of the fit behind this posterior, and by default floods."""
+        fit, _ = self.lineage()
+        return FLOODS if fit is self else fit.kind
+
+    @property
+    def allowance(self) -> Allowance | None:
+        """The climate allowance that these floods carry, if any."""
+        return None
+
+    def table_attrs(self, notes: Iterable[BayesfloodWarning] = ()) -> dict[str, Any]:
+        """What travels with a table: the unit, the warnings as text, and any allowance in words."""
+        carried = {} if self.allowance is None else {"allowance": str(self.allowance)}
+        return super().table_attrs(notes) | carried
 
     def _years_behind(self) -> float | None:
         fit, _ = self.lineage()
@@ -154,6 +176,7 @@ class FloodPosterior(Answers):
         """Draws of the chance that ``flow`` is exceeded in a life such as ``year=range(2030, 2080)``.
 
         That chance is 1 - F_1(flow) F_2(flow) ... F_n(flow), with one distribution function for each year.
+        For minima it is the chance of falling to the flow or below it.
 
         Parameters
         ----------
@@ -169,7 +192,54 @@ class FloodPosterior(Answers):
         """
         in_years = self.at(**covariates)
         life = max(np.size(values) for values in covariates.values())
-        return in_years.exceedance_probability(flow, years=life).rename("risk")
+        return in_years.risk_draws(flow, life).rename("risk")
+
+    def with_allowance(self, factors: float | Mapping[float, float], *, seed: int = 0) -> FloodPosterior:
+        """The posterior of a changed climate, in which every flow is multiplied by an uncertain factor.
+
+        Each draw takes its own factor c, so that its curve F(x) becomes F(x / c). The factor is independent of the
+        fit, and one serves all the sites, return periods and years. Its log is linear in the normal score between the
+        percentiles that are given, and goes on so past the outer two. Give a low percentile too, if there is one.
+
+        Parameters
+        ----------
+        factors
+            By percentile, as agencies publish them: central, higher and upper allowances of 20, 30 and 60 % at the
+            50th, 70th and 95th are ``{50: 1.2, 70: 1.3, 95: 1.6}``. One number is a factor that is certain.
+        seed
+            Pairs the factors with the draws.
+
+        Returns
+        -------
+        FloodPosterior
+            It answers the same calls, and has ``save``. Its tables name the allowance in their ``attrs``, and so do
+            its printed form, its plots and its report.
+
+        Examples
+        --------
+        >>> import bayesflood as bf
+        >>> fit = bf.SiteModel("gumbel").fit([310, 420, 275, 530, 390, 610, 345, 460, 295, 720, 405, 365], seed=1)
+        >>> future = fit.with_allowance({50: 1.2, 70: 1.3, 95: 1.6})
+        >>> future.table(100).attrs["allowance"]
+        'an uncertain factor, with the percentiles 1.2 at 50 %, 1.3 at 70 %, 1.6 at 95 %'
+        """
+        reason = "it is a factor on flows, and a multiple of a level changes with the datum"
+        self.kind.refuse_levels("A climate allowance", reason, "Apply it to the flows, and convert those to levels.")
+        if self.allowance is not None:
+            raise ModelError(f"These floods already carry an allowance: {self.allowance}. Start from the fit.")
+        if not isinstance(seed, Integral) or seed < 0:
+            raise ModelError(f"seed must be a whole number, 0 or more; got {seed!r}.")
+        allowance = Allowance.checked(factors, int(seed), may_be_small=self.kind.is_minimum)
+        notes = []
+        fit, _ = self.lineage()
+        if fit.trend() is not None:
+            message = (
+                f"Floods at {named_sites(self.sites)} already change with the model's covariates, and the allowance is "
+                "applied on top of that. If both stand for the climate, its change is counted twice."
+            )
+            notes.append(ModelWarning(message, self.sites))
+        emit(notes)
+        return _WithAllowance(self, allowance, (*self.warnings, *notes))
 
     def one_site(self, site: str | None) -> FloodPosterior:
         """The posterior at the one site that a user chose. None is an error unless there is only one."""
@@ -191,8 +261,13 @@ class FloodPosterior(Answers):
             table = self.select(self.sites[:_PREVIEW_SITES]).table(periods)
         in_unit = f" in {self.unit}" if self.unit else ""
         which_sites = f", at the first {_PREVIEW_SITES} sites" if len(self.sites) > _PREVIEW_SITES else ""
-        sentences = [f"Floods{in_unit} with 90 % credible intervals{which_sites}."]
+        sentences = [f"{self.kind.noun.capitalize()}s{in_unit} with 90 % credible intervals{which_sites}."]
+        if self.allowance is not None:
+            sentences.append(f"They carry a climate allowance: {self.allowance}.")
         sentences += [str(note.message) for note in caught]
+        if self.kind.is_level:
+            values = table.columns.drop(["site", "return_period"])
+            table[values] = table[values].map(self.kind.written)
         table.attrs["caption"] = " ".join(sentences)
         return table
 
@@ -210,6 +285,10 @@ class _Selection(FloodPosterior):
     def sites(self) -> list[str]:
         all_sites = self._whole.sites
         return [all_sites[position] for position in self._index]
+
+    @property
+    def allowance(self) -> Allowance | None:
+        return self._whole.allowance
 
     def curves(self, sites: Index) -> Curves:
         return self._whole.curves(self._index[sites])
@@ -232,3 +311,63 @@ class _Selection(FloodPosterior):
     def lineage(self) -> Lineage:
         fit, calls = self._whole.lineage()
         return fit, (*calls, Call("select", (self.sites,), {}))
+
+
+class _WithAllowance(FloodPosterior):
+    """What `FloodPosterior.with_allowance` returns. It copies no draws."""
+
+    def __init__(self, today: FloodPosterior, allowance: Allowance, notes: tuple[BayesfloodWarning, ...]) -> None:
+        self._today = today
+        self._allowance = allowance
+        self.unit = today.unit
+        self.warnings = notes
+
+    @property
+    def sites(self) -> list[str]:
+        return self._today.sites
+
+    @property
+    def allowance(self) -> Allowance:
+        return self._allowance
+
+    def curves(self, sites: Index) -> Curves:
+        curves = self._today.curves(sites)
+        chains, draws, _ = curves.at_sites(np.array([0])).sf(1.0).shape
+        return ScaledCurves(curves, self._allowance.draws(chains, draws))
+
+    def parameter_draws(self, sites: Index) -> dict[str, np.ndarray]:
+        """The fit's own, which are of the floods before the allowance, and then the factor."""
+        draws = self._today.parameter_draws(sites)
+        shape = next(iter(draws.values())).shape
+        return draws | {"allowance": np.broadcast_to(self._allowance.draws(*shape[:2]), shape)}
+
+    def trend(self) -> Trend | None:
+        today = self._today.trend()
+        if today is None:
+            return None
+
+        def at(covariates: Mapping[str, Any], notes: Sequence[BayesfloodWarning]) -> FloodPosterior:
+            own_notes = self.warnings[len(self._today.warnings) :]
+            in_years = today.at(covariates, [*own_notes, *notes])
+            return _WithAllowance(in_years, self._allowance, in_years.warnings)
+
+        return Trend(today.past, at)
+
+    def record_at(self, site: str) -> Record | None:
+        return self._today.record_at(site)
+
+    def places(self) -> pd.DataFrame | None:
+        return self._today.places()
+
+    def lineage(self) -> Lineage:
+        fit, calls = self._today.lineage()
+        return fit, (*calls, Call("with_allowance", (self._allowance.by_percentile,), {"seed": self._allowance.seed}))
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, the way from it, and the allowance to one NetCDF file, which ``bf.load`` opens."""
+        saved = derived.to_saved(*self.lineage(), self.warnings)
+        storage.write(path, saved, saved.versions)
+
+    def summary_lines(self) -> list[str]:
+        title, *lines = self._today.summary_lines()
+        return [f"{title[:-1]}, with a climate allowance>", *lines]

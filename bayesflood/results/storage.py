@@ -9,7 +9,7 @@ from __future__ import annotations
 import json
 import platform
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -20,11 +20,12 @@ import xarray as xr
 
 from bayesflood import errors
 from bayesflood.data import Network
+from bayesflood.data.kinds import Kind
 from bayesflood.errors import BayesfloodWarning, FileError
 from bayesflood.files import PathLike, atomic_path
 from bayesflood.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _NETWORK_TABLES = ("maxima", "sites", "thresholds")
 # By NumPy's letter for their kind, the pandas types that allow a missing value. They are stored as floats.
 _NULLABLE_TYPES = {"b": "boolean", "f": "Float64", "i": "Int64", "u": "Int64"}
@@ -132,7 +133,7 @@ def network_to_groups(network: Network) -> dict[str, xr.Dataset]:
     groups = {name: frame_to_dataset(getattr(network, name)) for name in _NETWORK_TABLES}
     if len(network.set_aside):
         groups["set_aside"] = frame_to_dataset(network.set_aside)
-    about = {"unit": network.unit, "warnings": warnings_to_json(network.warnings)}
+    about = {"unit": network.unit, "warnings": warnings_to_json(network.warnings), "kind": network.kind.stated()}
     groups["maxima"].attrs["network"] = json.dumps(about)
     return groups
 
@@ -142,9 +143,10 @@ def network_from_groups(groups: Mapping[str, xr.Dataset]) -> Network:
     about = json.loads(groups["maxima"].attrs["network"])
     maxima, sites, thresholds = [frame_from_dataset(groups[name]) for name in _NETWORK_TABLES]
     notes = warnings_from_json(about["warnings"])
+    network = Network(maxima, sites, thresholds, about["unit"], notes, kind=Kind(**about.get("kind", {})))
     if "set_aside" in groups:
-        return Network(maxima, sites, thresholds, about["unit"], notes, frame_from_dataset(groups["set_aside"]))
-    return Network(maxima, sites, thresholds, about["unit"], notes)
+        return replace(network, _set_aside=frame_from_dataset(groups["set_aside"]))
+    return network
 
 
 def frame_to_dataset(frame: pd.DataFrame) -> xr.Dataset:

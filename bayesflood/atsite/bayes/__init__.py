@@ -2,6 +2,7 @@
 
 `_model.py` is the entry, and `_specification.py` checks its options. A fit then goes through `_evidence.py` (the data
 as arrays), `_likelihood.py` and `_prior.py`, `_density.py` (their product) and `_engines.py` (the samplers).
+`_suitability.py` refuses what does not suit levels or minima.
 `_checks.py` holds the draws against the record, and `_shape_checks.py` against the shape's limits. `_graph.py` is the
 same model in PyMC. The results are `_fit.py` and `_stacking.py`, which share `posterior.py` and take their frequency
 curves from `_curves.py`.

@@ -9,7 +9,7 @@ import xarray as xr
 
 from bayesflood.atsite.bayes._density import Density, simulate_flows, values_of
 from bayesflood.atsite.misfit import misfits
-from bayesflood.atsite.outsized import outsized_floods
+from bayesflood.atsite.outlying import outlying
 from bayesflood.errors import BayesfloodWarning, ModelWarning, named_sites
 from bayesflood.inference.tasks import stream
 
@@ -29,10 +29,11 @@ def against_record(density: Density, posterior: xr.Dataset, seed: int) -> list[B
         simulated = _simulated_floods(density, posterior, seed)
         return np.searchsorted(np.sort(simulated, axis=None), flows, side="right") / simulated.size
 
-    thresholds = {evidence.record.site: evidence.low_outlier_threshold}
+    kind = evidence.kind
+    thresholds = {evidence.record.site: evidence.low_outlier_threshold or kind.floor}
     # A second population is the user's own account of a few floods far above the rest.
-    outsized = [] if evidence.model.populations else outsized_floods(maxima)
-    missed = misfits(maxima, thresholds, density.family.name, predictive_cdf)
+    outsized = [] if evidence.model.populations else outlying(maxima, kind)
+    missed = misfits(maxima, thresholds, density.family.name, predictive_cdf, kind=kind)
     return [*outsized, *missed, *_overruled_priors(density, posterior)]
 
 

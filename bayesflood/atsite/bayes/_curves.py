@@ -13,7 +13,8 @@ from bayesflood.atsite.bayes._density import Density, values_of
 from bayesflood.atsite.bayes._evidence import Evidence
 from bayesflood.atsite.bayes._likelihood import parameters_at
 from bayesflood.errors import BayesfloodWarning, ExtrapolationWarning
-from bayesflood.results.curves import Curves, FamilyCurves, LargestOf
+from bayesflood.results.altered_curves import LowCurves
+from bayesflood.results.curves import Curves, FamilyCurves, LargestOf, Negated
 
 
 def curves_at(density: Density, posterior: xr.Dataset, years: pd.DataFrame | None = None) -> Curves:
@@ -27,9 +28,15 @@ def curves_at(density: Density, posterior: xr.Dataset, years: pd.DataFrame | Non
     shape = (posterior.sizes["chain"], posterior.sizes["draw"], 1, -1)
     parameters = tuple(np.hstack(by_population).reshape(shape) for by_population in zip(*populations, strict=True))
     members = parameters[0].shape[-1]
+    kind = density.evidence.kind
+    of_maxima = Negated(family) if kind.is_minimum else family
+    floor = -np.inf if kind.is_minimum else kind.floor
+    curves: Curves
     if members == 1:
-        return FamilyCurves(family, tuple(values[..., 0] for values in parameters), log_scale=True)
-    return LargestOf(family, parameters, members // len(populations), log_scale=True)
+        curves = FamilyCurves(of_maxima, tuple(values[..., 0] for values in parameters), log_scale=True, floor=floor)
+    else:
+        curves = LargestOf(of_maxima, parameters, members // len(populations), log_scale=True, floor=floor)
+    return LowCurves(curves, density.evidence.dry_below) if kind.is_minimum else curves
 
 
 def extrapolation(evidence: Evidence, years: pd.DataFrame) -> list[BayesfloodWarning]:

@@ -47,7 +47,7 @@ class Density:
         self.evidence = evidence
         self.site = evidence.record.site
         self.prior = SitePrior(evidence, shape_bounds)
-        self.likelihood = Likelihood(model, evidence.rows if rows is None else rows)
+        self.likelihood = Likelihood(evidence, evidence.rows if rows is None else rows)
         self.family = self.likelihood.family
         self.sizes = dict.fromkeys(self.family.parameters, max(len(model.populations), 1))
         for name, sds in self.prior.coef_sds.items():
@@ -203,4 +203,4 @@ def simulate_flows(density: Density, values: Values, rng: np.random.Generator) -
     if error is not None:
         factor = values["error_factor"][0] if error.shared else rng.lognormal(0, error.log_sd, shape)
         flows = flows + np.maximum(flows - error.above, 0) * (factor - 1)
-    return np.maximum(flows, 0.0)
+    return np.maximum(flows, evidence.kind.floor)

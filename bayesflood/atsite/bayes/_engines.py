@@ -19,6 +19,7 @@ from bayesflood.inference import importance, nuts
 from bayesflood.inference.diagnostics import rhat_and_ess
 from bayesflood.inference.settings import ENGINES, Settings
 from bayesflood.inference.tasks import one_thread, stream
+from bayesflood.results.altered_curves import LowCurves
 
 # The limits that Vehtari et al. (2021) recommend.
 _HIGHEST_RHAT = 1.01
@@ -86,7 +87,8 @@ def _run_nuts(density: AnyDensity, settings: Settings, guide: np.ndarray) -> Run
 def measure(density: AnyDensity, posterior: xr.Dataset) -> tuple[float, float]:
     """The worst R-hat and bulk ESS among Q100 and the variables."""
     curves = curves_at(density, posterior) if isinstance(density, Density) else density.curves(posterior)
-    q100 = curves.isf(0.01)
+    # A low flow is zero in most draws of a dry river, which would hide how they mix.
+    q100 = (curves.negated if isinstance(curves, LowCurves) else curves).isf(0.01)
     variables = [np.atleast_3d(draws) for draws in posterior.data_vars.values()]
     rhat, ess = rhat_and_ess(np.concatenate([q100, *variables], axis=2))
     return float(rhat.max()), float(ess.min())

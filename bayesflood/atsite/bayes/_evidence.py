@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from bayesflood.atsite.bayes._specification import Specification
+from bayesflood.atsite.bayes._suitability import family_for
 from bayesflood.atsite.low_outliers import censored_floods
 from bayesflood.data import Record
 from bayesflood.data.covariates import by_year, in_years
 from bayesflood.data.formula import parse
 from bayesflood.distributions.censoring import stand_in
-from bayesflood.distributions.family import get_family
 from bayesflood.errors import DataError, DataWarning, unknown
 from bayesflood.priors import Regional
 
@@ -63,6 +63,8 @@ class Evidence:
 
     Attributes
     ----------
+    kind, family
+        What the values are, and the family that is fitted to them.
     floods
         One row per year of evidence. ``row_of`` gives the place of each among ``rows``.
     shown
@@ -78,13 +80,15 @@ class Evidence:
     def __init__(self, model: Specification, record: Record, covariates: pd.DataFrame | None) -> None:
         self.record = record
         self.model = model
+        self.kind = record.kind
+        self.family = family_for(model, self.kind)
         self.floods, self.low_outlier_threshold, self.notes = censored_floods(record, model.low_outliers)
         value = self.floods["value"].to_numpy()
         lower = self.floods["lower"].to_numpy()
         upper = self.floods["upper"].to_numpy()
-        self.shown = stand_in(value, lower, upper)
+        self.shown = stand_in(value, lower, upper, self.kind.floor)
         measured = np.isfinite(value)
-        bounded = (lower > 0) & np.isfinite(upper)
+        bounded = (lower > self.kind.floor) & np.isfinite(upper)
         self.distinct_measured = int(np.unique(value[measured]).size)
         self.centre, self.spread = self._centre_and_spread(self.shown[measured | bounded])
 
@@ -103,6 +107,15 @@ class Evidence:
             scale_terms=centred.scale,
         )
         self.rows, self.row_of = _merge_alike(every_year)
+
+    @property
+    def dry_below(self) -> float:
+        """The limit under which the zero flows were censored. If there are none, it is the least possible value."""
+        maxima = self.record.maxima
+        if self.kind.is_level or not (maxima["value"] == 0).any():
+            return self.kind.floor
+        flows = maxima[["value", "lower", "upper"]].to_numpy()
+        return float(flows[flows > 0].min())
 
     def centred_terms(self, covariates: pd.DataFrame | None) -> Terms:
         """The terms at these covariates, less their means in the record. None gives one row, at those means."""
@@ -130,12 +143,17 @@ class Evidence:
             self._require_regional_prior()
             # Under that prior these figures only scale the sampler's coordinates, so any likely spread will do.
             sizes = np.concatenate([self.shown * 0.7, self.shown * 1.4])
-        if get_family(self.model.family).on_logs:
+        if self.family.on_logs:
             sizes = np.log(sizes)
         centre = float(np.median(sizes))
         return centre, _SD_PER_MEAN_DEVIATION * float(np.abs(sizes - centre).mean())
 
     def _require_regional_prior(self) -> None:
+        if not self.kind.is_flood:
+            raise DataError(
+                f"Site {self.record.site} has fewer than {_FEWEST_SIZES} different {self.kind.noun}s of known size, "
+                "too few to fit. Add more years."
+            )
         if not any(isinstance(prior, Regional) for prior in self.model.listed_priors):
             raise DataError(
                 f"Site {self.record.site} has fewer than {_FEWEST_SIZES} different floods of known size, too few to "

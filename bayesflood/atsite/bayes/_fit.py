@@ -28,6 +28,7 @@ from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import resolve_seed, stream
 from bayesflood.internal import internal
 from bayesflood.results import storage
+from bayesflood.results.altered_curves import LowCurves
 from bayesflood.results.curves import Curves, FamilyCurves
 from bayesflood.results.tables import by_label
 
@@ -64,6 +65,8 @@ class SiteFit(SitePosterior):
         """Each parameter's draws (chain, draw, 1): in the year, if there is one row; otherwise at the mean terms."""
         draws = by_label(self.draws)
         curves = self.curves_in(years)
+        if isinstance(curves, LowCurves):
+            curves = curves.negated
         if isinstance(curves, FamilyCurves):
             draws.update(zip(curves.family.parameters, curves.parameters, strict=True))
         return draws

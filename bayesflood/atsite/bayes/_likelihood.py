@@ -12,10 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesflood.atsite.bayes._evidence import UNLABELLED, Rows
-from bayesflood.atsite.bayes._specification import Specification
+from bayesflood.atsite.bayes._evidence import UNLABELLED, Evidence, Rows
 from bayesflood.distributions.censoring import open_below
-from bayesflood.distributions.family import Family, get_family
+from bayesflood.distributions.family import Family
 from bayesflood.distributions.ops import Ops, Tensor, ops_for
 
 Values = Mapping[str, Sequence[Tensor]]
@@ -73,8 +72,10 @@ class Likelihood:
     Kuczera (1996), Correlated rating curve error in flood frequency inference.
     """
 
-    def __init__(self, model: Specification, rows: Rows) -> None:
-        self.family = get_family(model.family)
+    def __init__(self, evidence: Evidence, rows: Rows) -> None:
+        model = evidence.model
+        self.family = evidence.family
+        self._floor = evidence.kind.floor
         self.rows = rows
         self._shared_error = model.shared_error
         self._own_error = model.own_error
@@ -108,7 +109,7 @@ class Likelihood:
             flow = rows.value if measured is None else measured[index]
             label = rows.population[0]
             if np.isnan(rows.value[0]):
-                lower = self._true_flow(open_below(rows.lower), values, ops)
+                lower = self._true_flow(open_below(rows.lower, self._floor), values, ops)
                 upper = self._true_flow(rows.upper, values, ops)
                 loglik = self._log_between(lower, upper, populations, ops)
             elif self._has_own_error[index[0]]:
@@ -130,7 +131,7 @@ class Likelihood:
     def _standardised(self, flows: np.ndarray, values: Values) -> Tensor:
         """(x - mu) / sigma for those of the rows' flows that bind the support; a lone zero if none does."""
         ops = ops_for(*values["mu"])
-        binding = np.isfinite(flows) & (flows > 0) & ~self._has_own_error
+        binding = np.isfinite(flows) & (flows > self._floor) & ~self._has_own_error
         if not binding.any():
             return 0.0 * values["mu"][0] + np.zeros(1)
         rows = self.rows.take(binding)

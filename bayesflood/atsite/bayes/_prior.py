@@ -15,7 +15,6 @@ import numpy as np
 from bayesflood.atsite.bayes._evidence import Evidence
 from bayesflood.atsite.bayes._likelihood import Values
 from bayesflood.data.formula import parse
-from bayesflood.distributions.family import get_family
 from bayesflood.distributions.links import link_for
 from bayesflood.distributions.ops import Ops, Tensor, ops_for
 from bayesflood.errors import DataError, ModelError
@@ -59,7 +58,7 @@ class SitePrior:
         model = evidence.model
         given = model.listed_priors
         self._evidence = evidence
-        self.family = get_family(model.family)
+        self.family = evidence.family
         self.regional = next((prior for prior in given if isinstance(prior, Regional)), None)
         self.quantiles = [prior for prior in given if isinstance(prior, Quantile)]
         self.martins_stedinger = "martins_stedinger" in given

@@ -51,17 +51,15 @@ def _presses_on_bound(density: Density, posterior: xr.Dataset) -> list[Bayesfloo
     if np.all((_NEAR_BOUND * low < median) & (median < _NEAR_BOUND * high)):
         return []
     site = density.evidence.record.site
-    message = (
-        f"{name} presses on its bounds ({low:g}, {high:g}) at site {site}, so the family may not suit. Censor low "
-        "outliers, or try another family."
-    )
+    cure = "Censor low outliers, or try another family." if density.evidence.kind.is_flood else "Try another family."
+    message = f"{name} presses on its bounds ({low:g}, {high:g}) at site {site}, so the family may not suit. {cure}"
     return [ModelWarning(message, [site])]
 
 
 def _no_finite_mean(density: Density, posterior: xr.Dataset) -> list[BayesfloodWarning]:
     """A warning if over a tenth of the draws have floods that grow as fast as T, in any population or year."""
     family = density.family
-    if family.site_shape is None or family.site_shape.tail_power is None:
+    if density.evidence.kind.is_minimum or family.site_shape is None or family.site_shape.tail_power is None:
         return []
     rows = density.evidence.rows
     populations = parameters_at(family, values_of(posterior), rows.location_terms, rows.scale_terms)

@@ -18,6 +18,7 @@ from bayesflood.atsite.bayes._curves import extrapolation
 from bayesflood.atsite.bayes._evidence import Evidence
 from bayesflood.atsite.bayes._specification import Specification
 from bayesflood.data import Record
+from bayesflood.data.kinds import Kind
 from bayesflood.distributions.links import link_for
 from bayesflood.errors import BayesfloodWarning, emit
 from bayesflood.internal import internal
@@ -65,6 +66,11 @@ class SitePosterior(FloodPosterior):
     def sites(self) -> list[str]:
         """The site's id, in a list."""
         return [self.record.site]
+
+    @property
+    def kind(self) -> Kind:
+        """That of the record."""
+        return self.record.kind
 
     def record_at(self, site: str) -> Record:
         """The one record."""

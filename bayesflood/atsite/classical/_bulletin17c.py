@@ -75,6 +75,7 @@ def expected_moments(
     403.0
     """
     record = as_record(record)
+    record.kind.require_floods("Bulletin 17C")
     if isinstance(regional_skew, RegionalSkew):
         regional_skew = (regional_skew.mean, regional_skew.sd)
     _check_regional_skew(regional_skew)

@@ -5,6 +5,7 @@ It checks the flows, has `_batch.py` fit them, and asks `_doubts.py` what is wro
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,13 @@ import numpy as np
 from bayesflood.atsite.classical import _doubts
 from bayesflood.atsite.classical._batch import fitted_values
 from bayesflood.atsite.classical._result import Estimate
-from bayesflood.atsite.classical.catalogue import entry_for, standard_names
+from bayesflood.atsite.classical.catalogue import entry_for, name_for, standard_names
+from bayesflood.atsite.outlying import outlying
 from bayesflood.atsite.outsized import outsized_floods, outsized_in_sample
-from bayesflood.atsite.samples import complete_samples
+from bayesflood.atsite.samples import as_record, complete_samples, kind_of
 from bayesflood.data import Network, Record
 from bayesflood.distributions.lmoments import sample_lmoments
-from bayesflood.errors import BayesfloodWarning, emit
+from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, counted, emit, named_sites
 from bayesflood.inference.tasks import checked_count
 
 
@@ -27,7 +29,8 @@ def estimate(samples: Any, family: str, method: str) -> Estimate:
     Parameters
     ----------
     samples
-        Flows, in an array of any shape, or a `Record` with no censored or historical floods.
+        Flows, in an array of any shape, or a `Record` with no censored or historical floods. A record of levels
+        refuses a family that measures from zero. One of minima gives low flows, with gev and gumbel in mirror image.
     family
         gev, gumbel, lp3, lognormal, gamma, pearson3, glo, normal, weibull, gengamma, gno, gpa, lognormal3,
         weibull3, kappa or wakeby.
@@ -55,6 +58,8 @@ def estimate(samples: Any, family: str, method: str) -> Estimate:
     (array([455.,  nan]), array([ True, False]))
     """
     family, method = standard_names(family, method)
+    if not kind_of(samples).is_flood:
+        return _of_another_kind(as_record(samples), family, method)
     fit = _fitted(complete_samples(samples, _fewest_floods(family)), family, method)
     if fit.samples.ndim > 1:
         notes = _doubts.wild_tails_in_batch(fit.doubtful, family, method)
@@ -63,6 +68,32 @@ def estimate(samples: Any, family: str, method: str) -> Estimate:
         notes = [*_outsized(samples, fit.samples), *_doubts.wild_tail(fit.samples, family, method, fit.values, sites)]
     else:
         notes = [_doubts.no_solution(fit.samples, family, method)]
+    emit(notes)
+    return fit.with_doubts(notes)
+
+
+def _of_another_kind(record: Record, family: str, method: str) -> Estimate:
+    """The fit to levels or minima. Zero flows are left out of it, and `Estimate` gives them their own share."""
+    kind = record.kind
+    family = name_for(family, kind)
+    values = complete_samples(record, _fewest_floods(family), any_kind=True)
+    wet = values[values > kind.floor]
+    if wet.size < _fewest_floods(family):
+        raise DataError(f"Site {record.site} has only {counted(wet.size, 'year')} above zero, too few to fit.")
+    fit = replace(_fitted(wet, family, method), kind=kind, dry_years=values.size - wet.size)
+
+    notes = outlying(record.maxima, kind)
+    if fit.dry_years:
+        message = (
+            f"The minimum is zero in {counted(fit.dry_years, 'year')} of {values.size} at "
+            f"{named_sites([record.site])}. The {family} is fitted to the others, and the chances allow for both."
+        )
+        notes.append(DataWarning(message, [record.site]))
+    if not fit.solved:
+        notes.append(_doubts.no_solution(wet, family, method))
+    elif not kind.is_minimum:
+        heights = wet - wet.min()
+        notes += _doubts.wild_tail(heights, family, method, fitted_values(heights, family, method), [record.site])
     emit(notes)
     return fit.with_doubts(notes)
 
@@ -115,4 +146,4 @@ def lmoments(samples: Any, count: int = 4) -> np.ndarray:
     array([4.   , 2.333, 0.643])
     """
     count = checked_count("count", count, 2, 10)
-    return sample_lmoments(complete_samples(samples, count), count)
+    return sample_lmoments(complete_samples(samples, count, any_kind=True), count)

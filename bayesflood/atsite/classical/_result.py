@@ -13,6 +13,7 @@ from bayesflood.atsite.classical import _doubts, _normal_limits, bootstrap
 from bayesflood.atsite.classical._batch import ENTRIES_AT_ONCE, fitted_values
 from bayesflood.atsite.classical.bootstrap import Interval
 from bayesflood.atsite.classical.catalogue import Entry, entry_for
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.distributions.lmoments import sample_lmoments
 from bayesflood.errors import BayesfloodWarning, ModelError, emit
 from bayesflood.inference.tasks import resolve_seed, stream
@@ -29,7 +30,7 @@ _RELATIVE_STEP = 2e-5  # For numerical derivatives.
 _ROLES = {"mu": "location", "sigma": "scale", "scale": "scale", "power": "scale"}
 
 
-@internal("values", "samples", "isf", "refit", "with_doubts")
+@internal("values", "samples", "isf", "refit", "with_doubts", "kind", "dry_years")
 @dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """What `estimate` returns. Results have the samples' batch shape, then that of the return periods.
@@ -49,6 +50,9 @@ class Estimate:
     samples: np.ndarray
     warnings: tuple[BayesfloodWarning, ...] = ()
     _checks_periods: bool = False
+    kind: Kind = FLOODS
+    dry_years: int = 0
+    """The minima that were zero, and are not among the ``samples``."""
 
     @property
     def _entry(self) -> Entry:
@@ -67,6 +71,11 @@ class Estimate:
     @property
     def doubtful(self) -> np.ndarray:
         """True where there is a solution, but its tail has no finite mean or lies far above what the sample shows."""
+        if self.kind.is_minimum:
+            return np.zeros_like(self.solved)
+        if self.kind.is_level:
+            heights = self.samples - self.samples.min()
+            return _doubts.doubtful(heights, self.family, fitted_values(heights, self.family, self.method))
         return _doubts.doubtful(self.samples, self.family, self.values)
 
     def with_doubts(self, notes: list[BayesfloodWarning]) -> Estimate:
@@ -85,19 +94,35 @@ class Estimate:
         """1 / T, with a warning if T is far beyond a lone sample."""
         periods = checked_return_periods(return_periods)
         if self._checks_periods:
-            emit(beyond_reach(periods, self.samples.size))
+            emit(beyond_reach(periods, self.samples.size + self.dry_years, kind=self.kind))
         return 1 / periods
+
+    def _rare_values(self, probability: np.ndarray, values: np.ndarray, dry_share: np.ndarray | float) -> np.ndarray:
+        """The floods, or the low flows, that have this chance in a year under these parameter ``values``.
+
+        If a share p0 of the years is dry, the low flow is 0 up to that chance, and beyond it is the fitted quantile at
+        (p - p0) / (1 - p0).
+
+        References
+        ----------
+        Jennings and Benson (1969), Frequency curves for annual flood series with some zero events or incomplete data.
+        """
+        if not self.kind.is_minimum:
+            return self._not_below_zero(self.isf(probability, values))
+        if_wet = (probability - dry_share) / (1 - dry_share)
+        lows = self._not_below_zero(self.isf(1 - np.where(if_wet > 0, if_wet, 0.5), values))
+        return np.where((if_wet > 0) | np.isnan(lows), lows, 0.0)
 
     def _not_below_zero(self, levels: np.ndarray) -> np.ndarray:
         """As in a posterior, what a family puts below zero is a year without flow, unless the sample goes there too."""
         negative = levels < 0
-        if not negative.any():
+        if self.kind.is_level or not negative.any():
             return levels
         are_flows = self.samples.min(axis=-1, keepdims=True) >= 0
         return np.where(negative & are_flows, 0.0, levels)
 
     def quantile(self, return_periods: ArrayLike) -> np.ndarray:
-        """The T-year flood. It is never below zero, unless some of the sample is.
+        """The T-year flood, or from minima the low flow. No flow is below zero, unless some of the sample is.
 
         Parameters
         ----------
@@ -109,8 +134,8 @@ class Estimate:
         ndarray
             Flows, for each sample and return period.
         """
-        levels = self.isf(self._probabilities(return_periods))
-        return _as_asked(self._not_below_zero(levels), return_periods)
+        dry_share = self.dry_years / (self.dry_years + self.samples.shape[-1])
+        return _as_asked(self._rare_values(self._probabilities(return_periods), self.values, dry_share), return_periods)
 
     def _loglik_at(self, values: np.ndarray) -> np.ndarray:
         if self._entry.logpdf is None:
@@ -210,13 +235,21 @@ class Estimate:
         Coles (2001), An introduction to statistical modeling of extreme values.
         """
         periods = checked_return_periods(return_periods)
-        probability = 1 / periods
+        if self.dry_years:
+            raise ModelError("With dry years a low flow may be exactly zero, and has no normal error. Use interval.")
+        probability = 1 - 1 / periods if self.kind.is_minimum else 1 / periods
         if self.method == "ml":
             variance = self._delta_variance(probability)
         else:
             variance = self._bootstrap_variance(probability, draws, seed)
         if self._checks_periods:
-            emit(_normal_limits.flood_doubts(self.family, self.samples.size, periods))
+            years = self.samples.size
+            doubts = (
+                _normal_limits.parameter_doubts(years)
+                if self.kind.is_minimum
+                else _normal_limits.flood_doubts(self.family, years, periods)
+            )
+            emit(doubts)
         return _as_asked(np.sqrt(variance), return_periods)
 
     def _delta_variance(self, probability: np.ndarray) -> np.ndarray:
@@ -257,7 +290,8 @@ class Estimate:
         """Confidence limits of the T-year flood, by the implicit bootstrap.
 
         Each replicate finds the parameters under which its random numbers would have given this estimate. The limits
-        are percentiles of the floods under those parameters, and stop at zero as `quantile` does.
+        are percentiles of the floods under those parameters, and stop at zero as `quantile` does. With k dry years
+        and n others, each replicate draws the share of dry years from Beta(k + 1/2, n + 1/2).
 
         Parameters
         ----------
@@ -282,8 +316,11 @@ class Estimate:
         by_lmoments = self.method == "pwm" and not self._entry.positive
         plausible_truths = self._truths_by_lmoments if by_lmoments else self._truths_by_parameters
         truths = [plausible_truths(chances) for chances in self._random_chances(draws, seed)]
-        levels = self.isf(probability, np.concatenate(truths, axis=1))
-        lower, upper = bootstrap.limits(self._not_below_zero(levels), prob)
+        dry_share: np.ndarray | float = 0.0
+        if self.dry_years:
+            dry_share = stream(resolve_seed(seed), 1).beta(self.dry_years + 0.5, self.samples.size + 0.5, (draws, 1))
+        levels = self._rare_values(probability, np.concatenate(truths, axis=1), dry_share)
+        lower, upper = bootstrap.limits(levels, prob)
         return Interval(_as_asked(lower, return_periods), _as_asked(upper, return_periods))
 
     def _truths_by_parameters(self, chances: np.ndarray) -> np.ndarray:
@@ -323,7 +360,8 @@ class Estimate:
             detail = f"{self.solved.size} samples, {(~self.solved).sum()} with no solution"
         else:
             detail = ", ".join(f"{name}={value:.4g}" for name, value in self.parameters.items())
-        return f"<Estimate: {self.family} by {self.method}, {detail}>"
+        what = "" if self.kind.is_flood else f" for {self.kind.noun}s"
+        return f"<Estimate{what}: {self.family} by {self.method}, {detail}>"
 
 
 def _as_asked(values: np.ndarray, return_periods: ArrayLike) -> np.ndarray:

@@ -13,6 +13,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from bayesflood.atsite.classical import _formulas, _likelihood, _lmoment_fits, moments
+from bayesflood.data.kinds import Kind
 from bayesflood.distributions.family import FAMILIES, Family
 from bayesflood.distributions.lmoments import Array, Parameters, normal_from_lmoments, sample_lmoments
 from bayesflood.errors import ModelError, unknown
@@ -29,6 +30,7 @@ _FAMILY_ALIASES = {
     "kap": "kappa",
     "wak": "wakeby",
 }
+_OF_MINIMA = "_of_minima"
 _METHOD_ALIASES = {"lmoments": "pwm", "lmom": "pwm", "moments": "mm", "mle": "ml"}
 
 
@@ -149,6 +151,37 @@ _FURTHER_METHODS: dict[str, dict[str, Fit]] = {
 }
 
 
+@dataclass(frozen=True)
+class _OnNegatives:
+    """Another fit, made to the negated values, with its location turned back."""
+
+    fit: Fit
+
+    def __call__(self, flows: Array) -> Parameters:
+        mu, *rest = self.fit(-flows)
+        return (-mu, *rest)
+
+
+@cache
+def _entry_for_minima(family: Family) -> Entry:
+    """The mirror image of a law of maxima, with all of its methods."""
+    usual = _entry_of_registered(family)
+    assert family.for_minima is not None
+
+    def from_lmoments(l1: Array, l2: Array, *ratios: Array) -> Parameters:
+        assert usual.from_lmoments is not None
+        mu, *rest = usual.from_lmoments(-l1, l2, *(-t3 for t3 in ratios))
+        return (-mu, *rest)
+
+    return Entry(
+        parameters=family.parameters,
+        isf=family.for_minima.isf,
+        logpdf=family.for_minima.logpdf,
+        from_lmoments=None if usual.from_lmoments is None else from_lmoments,
+        other_methods={name: _OnNegatives(fit) for name, fit in usual.other_methods.items()},
+    )
+
+
 @cache
 def _entry_of_registered(family: Family) -> Entry:
     other_methods = dict(_FURTHER_METHODS.get(family.name, {}))
@@ -173,7 +206,19 @@ def entry_for(family: str) -> Entry:
     """The entry of a family, by its standard name."""
     if family in FAMILIES:
         return _entry_of_registered(FAMILIES[family])
+    if family.endswith(_OF_MINIMA):
+        return _entry_for_minima(FAMILIES[family.removesuffix(_OF_MINIMA)])
     return _CLASSICAL_ONLY[family]
+
+
+def name_for(family: str, kind: Kind) -> str:
+    """The name of the entry that stands for a family where the values are of this kind, if it suits them."""
+    if entry_for(family).positive:
+        others = ", ".join(name for name in family_names() if not entry_for(name).positive)
+        reason = "it measures from zero, so its answer changes with the datum"
+        kind.refuse_levels(f"The {family}", reason, f"Use one of {others}.")
+    is_mirrored = kind.is_minimum and family in FAMILIES and FAMILIES[family].for_minima is not None
+    return family + _OF_MINIMA if is_mirrored else family
 
 
 def standard_names(family: str, method: str) -> tuple[str, str]:

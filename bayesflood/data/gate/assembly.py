@@ -17,6 +17,7 @@ from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.conversion import convert_units
 from bayesflood.data.gate.site_ids import fuller_spellings, respelled
 from bayesflood.data.gate.sites import recognise_sites
+from bayesflood.data.kinds import Kind
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, FileError, counted, named_sites, some, unknown
 
 SET_ASIDE_COLUMNS = ["site", "year", "value", "reason"]
@@ -53,6 +54,7 @@ class Checked(NamedTuple):
     unit: str | None
     notes: tuple[BayesfloodWarning, ...]
     set_aside: pd.DataFrame
+    kind: Kind
 
 
 def assemble(
@@ -64,17 +66,18 @@ def assemble(
 ) -> Checked:
     """``sites`` and ``threshold_files`` are the user's own, beside whatever the ``files`` of maxima hold."""
     flood_files = _files_with_floods(files, options)
+    kind = options.kind
     every_file = files + threshold_files
     if options.stations is not None:
         _keep_stations(flood_files, {site_id(station) for station in options.stations})
     for contents in flood_files:
-        _look_for_codes(contents)
+        _look_for_codes(contents, kind)
     notes = [note for contents in every_file for note in contents.notes]
-    unit = convert_units(flood_files, threshold_files, unit, notes, levels_wanted=options.column is not None)
+    unit = convert_units(flood_files, threshold_files, unit, notes, options)
 
     tables = _Tables(
         set_aside=_joined_set_aside(flood_files, notes),
-        maxima=_joined_maxima(flood_files, notes),
+        maxima=_joined_maxima(flood_files, notes, kind),
         thresholds=_joined([contents.thresholds for contents in every_file]),
         own_sites=_joined_sites(files, notes),
         given_sites=None if sites is None else recognise_sites(sites, "sites table", notes),
@@ -89,23 +92,28 @@ def assemble(
     if "regulated" in tables.maxima:
         _mark_regulated(tables.maxima, notes)
 
-    floods, gauged, cleaning_notes = clean_maxima(tables.maxima)
-    periods = clean_thresholds(thresholds, default_site=gauged[0] if len(gauged) == 1 else None)
+    floods, gauged, cleaning_notes = clean_maxima(tables.maxima, kind.floor)
+    periods = clean_thresholds(thresholds, default_site=gauged[0] if len(gauged) == 1 else None, floor=kind.floor)
+    if kind.is_minimum and (len(periods) or floods["historical"].any()):
+        raise DataError(
+            "Historical floods and perception thresholds tell of the upper tail, and cannot go with minima. Leave "
+            "them out, or give each year that is known to have stayed above a flow as a row with that lower bound."
+        )
     if floods.empty and periods.empty:
         raise DataError(f"There are no floods in {tables.maxima.attrs.get('source', 'the maxima')}. Add some rows.")
     source = "the maxima" if sites is None else sites.attrs.get("source", "the sites table")
     listed = _listing_all(listed, gauged, periods, source)
     notes += cleaning_notes + flags.summary(floods) + doubts.series_among(tables.maxima)
     notes += doubts.misplaced(listed) + doubts.entered_twice(floods)
-    return Checked(floods, listed, periods, unit, tuple(notes), tables.set_aside)
+    return Checked(floods, listed, periods, unit, tuple(notes), tables.set_aside, kind)
 
 
-def _look_for_codes(contents: Contents) -> None:
+def _look_for_codes(contents: Contents, kind: Kind) -> None:
     """Before any conversion, which would disguise them."""
     floods = contents.floods
     if "value" in floods and floods["value"].dtype.kind in "fi":
-        floods["value"] = codes.without_gap_codes(floods["value"], floods["site"], contents).to_numpy()
-        contents.notes += codes.doubtful_codes(floods.reindex(columns=["site", "year", "value"]))
+        floods["value"] = codes.without_gap_codes(floods["value"], floods["site"], contents, kind).to_numpy()
+        contents.notes += codes.doubtful_codes(floods.reindex(columns=["site", "year", "value"]), kind)
 
 
 def _listing_all(listed: pd.DataFrame | None, gauged: list[str], periods: pd.DataFrame, source: str) -> pd.DataFrame:
@@ -176,7 +184,7 @@ def _joined_set_aside(flood_files: list[Contents], notes: list[BayesfloodWarning
     return set_aside
 
 
-def _joined_maxima(flood_files: list[Contents], notes: list[BayesfloodWarning]) -> pd.DataFrame:
+def _joined_maxima(flood_files: list[Contents], notes: list[BayesfloodWarning], kind: Kind) -> pd.DataFrame:
     tables = [contents.floods for contents in flood_files if len(contents.floods)]
     if not tables and not any(contents.set_aside or contents.notes for contents in flood_files):
         return flood_files[0].floods
@@ -186,7 +194,7 @@ def _joined_maxima(flood_files: list[Contents], notes: list[BayesfloodWarning]) 
     if len(tables) > 1:
         # Each file is checked alone first, so that an error names it.
         for table in tables:
-            clean_maxima(table)
+            clean_maxima(table, kind.floor)
     return _joined(tables)
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesflood.data.kinds import Kind
 from bayesflood.errors import BayesfloodWarning, DataWarning, ModelError, unknown
 
 _MONTHS = range(1, 13)
@@ -34,8 +35,15 @@ class Options:
     stations: Collection[str] | None = None
     whole_series: bool = False
     """Not one of `read`'s: keep every row of a series, with its ``time``, in place of each year's largest."""
+    quantity: str | None = None
+    extreme: str = "max"
+    duration: int | None = None
+    kind: Kind = field(init=False)
+    """What those three declare."""
 
     def __post_init__(self) -> None:
+        quantity = "flow" if self.quantity is None else self.quantity
+        object.__setattr__(self, "kind", Kind(quantity, self.extreme, self.duration))
         _check_choice("decimal mark", self.decimal, (".", ","))
         _check_choice("layout", self.layout, ("long", "wide"))
         if self.year_start is not None and (self.year_start not in _MONTHS or self.season is not None):
@@ -81,6 +89,15 @@ class Contents:
     """Whether the options that place the year were applied."""
     level: str | None = None
     """Why the values seem to be water levels, if they do. The gate then refuses them, unless they were asked for."""
+    heading: str = ""
+    """That of the values, if they had one."""
+    follows_kind: bool = False
+    """Whether the values can be of the kind that the options declare. An agency's list of peaks cannot."""
+
+    @property
+    def name(self) -> str:
+        """The file, for a message."""
+        return str(self.floods.attrs.get("source", f"The file ({self.format})"))
 
     @property
     def floods(self) -> pd.DataFrame:

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from bayesflood.data.checks import Table
-from bayesflood.data.gate import cells
-from bayesflood.data.gate.contents import Contents
-from bayesflood.data.gate.units import STAGE_UNITS, factor, is_length, standard
-from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, FileError, some
+from bayesflood.data.gate import cells, declared
+from bayesflood.data.gate.contents import Contents, Options
+from bayesflood.data.gate.units import factor, standard
+from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, some
 
 _FLOW_COLUMNS = ("value", "lower", "upper", "threshold")
 
@@ -22,13 +22,14 @@ def convert_units(
     threshold_files: list[Contents],
     wanted: str | None,
     notes: list[BayesfloodWarning],
-    levels_wanted: bool,
+    options: Options,
 ) -> str | None:
     """Convert every flow in place, and return the unit. Floods that state none are taken to be in the wanted one."""
     row_units = [_pop_row_units(contents) for contents in flood_files]
-    if not (levels_wanted or is_length(standard(wanted or ""))):
-        for contents, units in zip(flood_files, row_units, strict=True):
-            _refuse_levels(contents, units)
+    doubts = []
+    for contents, units in zip(flood_files, row_units, strict=True):
+        doubts += declared.check(contents, [*units.unique(), contents.unit or ""], wanted, options)
+    notes.extend({str(note): note for note in doubts}.values())
     found = sorted({unit for units in row_units for unit in units.unique()})
     if wanted is None and len(found) > 1:
         names = " and in ".join(unit or "no stated unit" for unit in found)
@@ -41,23 +42,10 @@ def convert_units(
         _convert_thresholds(contents, found, target)
     converted = [unit for unit in found if unit not in ("", target)]
     if converted:
-        notes.append(DataWarning(f"Flows in {some(converted)} were converted to {target}."))
-    return target or None
-
-
-def _refuse_levels(contents: Contents, row_units: pd.Series) -> None:
-    lengths = [unit for unit in (*row_units.unique(), contents.unit) if unit in STAGE_UNITS]
-    reason = contents.level or (f"its unit is {lengths[0]}" if lengths else None)
-    if reason is not None:
-        unit = lengths[0] if lengths else "m"
-        raise FileError(
-            f"{_name(contents)} holds a stage (a water level), and not flows: {reason}. Give the discharge. If the "
-            f"levels are wanted, say so by their unit: unit={unit!r} (--unit {unit})."
+        notes.append(
+            DataWarning(f"{options.kind.quantity.capitalize()}s in {some(converted)} were converted to {target}.")
         )
-
-
-def _name(contents: Contents) -> str:
-    return str(contents.floods.attrs.get("source", f"The file ({contents.format})"))
+    return target or None
 
 
 def _pop_row_units(contents: Contents) -> pd.Series:
@@ -71,9 +59,7 @@ def _pop_row_units(contents: Contents) -> pd.Series:
 
 def _convert_floods(contents: Contents, row_units: pd.Series, target: str) -> None:
     file_unit = contents.unit or ""
-    factors = {
-        unit: factor(unit or target, target or unit, _name(contents)) for unit in {*row_units.unique(), file_unit}
-    }
+    factors = {unit: factor(unit or target, target or unit, contents.name) for unit in {*row_units.unique(), file_unit}}
     contents.maxima = _scaled(contents.maxima, row_units.map(factors).to_numpy(dtype=float))
     contents.thresholds = _scaled(contents.thresholds, factors[file_unit])
     contents.set_aside = [_scaled(frame, factors[file_unit]) for frame in contents.set_aside]

@@ -45,9 +45,10 @@ def maxima_table(frame: pd.DataFrame, options: Options, site: str, contents: Con
     frame = summaries.without_labelled_rows(frame, contents)
     frame, heading = to_long(frame, options, contents)
     frame.attrs = attrs
+    contents.heading = contents.heading or heading
     contents.unit = contents.unit or next(filter(None, bound_units), None)
     _read_title(attrs.get("title", ""), heading, contents)
-    frame = levels.without_level_rows(frame, contents).copy()
+    frame = levels.rows_of_quantity(frame, contents, wants_levels=options.kind.is_level).copy()
     if "site" not in frame:
         frame["site"] = site
 
@@ -58,7 +59,9 @@ def maxima_table(frame: pd.DataFrame, options: Options, site: str, contents: Con
     contents.floods.attrs = {name: attrs[name] for name in ("source", "row_word") if name in attrs}
     was_expected = options.daily or options.moves_the_year or not is_plain
     if "days" in contents.floods and "days" not in frame and not was_expected:
-        contents.note(f"In {source}, the {len(frame):,} flows are a dated series, so each year's largest is taken.")
+        extreme = "lowest" if options.kind.is_minimum else "largest"
+        values = f"{len(frame):,} {options.kind.quantity}s"
+        contents.note(f"In {source}, the {values} are a dated series, so each year's {extreme} is taken.")
 
 
 def _aliases(frame: pd.DataFrame) -> dict[str, set[str]]:
@@ -139,7 +142,7 @@ def _parse_columns(frame: pd.DataFrame, options: Options) -> None:
     delimiter = frame.attrs.get("delimiter")
     mark = decimal_mark([frame[name] for name in flows], delimiter or ",", frame.attrs["source"], options.decimal)
     for name in flows:
-        frame[name] = parse_numbers(frame[name], mark, flows=True)
+        frame[name] = parse_numbers(frame[name], mark, flows=not options.kind.is_level)
     if delimiter is None:
         return
     further = [name for name in frame if name not in (*MAXIMA, "value", "codes", "population", "flags")]

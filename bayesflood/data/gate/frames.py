@@ -38,7 +38,9 @@ def contents_of(frame: pd.DataFrame, options: Options | None = None) -> Contents
             table.attrs["calendar"] = frame.attrs["calendar"]
         stated = frame.attrs.get("units") or frame.attrs.get("unit")
         contents = Contents(PLAIN_TABLE, table, unit=units.standard(stated) if isinstance(stated, str) else None)
+        contents.heading = frame.attrs.get("heading", "")
         if table.empty:
+            contents.follows_kind = True
             contents.maxima = table.reindex(columns=table.columns.union(["site", "value"]))
         else:
             maxima_table(table, options, ONLY_SITE, contents)
@@ -134,11 +136,13 @@ def table_of(values: Any, site: str, **arrays: Any) -> pd.DataFrame:
             ):
                 table["site"] = level
     table.attrs["unit"] = stated_unit(values)
+    if isinstance(getattr(values, "name", None), str):
+        table.attrs["heading"] = values.name
     return table
 
 
 def stated_unit(values: Any) -> str | None:
-    """From an attribute, or from the name. To pick a column of levels by its name is to ask for them."""
+    """From an attribute, or from the name. To pick a column of levels by its name is to ask for it, in any unit."""
     stated = getattr(values, "attrs", {})
     heading = getattr(values, "name", None)
     in_name = None

@@ -16,20 +16,24 @@ from bayesflood.data.gate.clock import holds_times
 from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.dates import MONTHS
 from bayesflood.data.gate.headings import FLOW, MAXIMA, as_typed, name_of
-from bayesflood.data.gate.levels import DISCHARGE_WORD, is_stage_heading
+from bayesflood.data.gate.levels import DISCHARGE_WORD, STAGE_WORD, is_stage_heading
 from bayesflood.data.gate.summaries import summary_columns
 from bayesflood.data.gate.units import is_area, is_flow, split_descriptor_heading, split_flow_heading, split_heading
+from bayesflood.data.kinds import Kind
 from bayesflood.errors import FileError, named_sites, some, unknown
 
 YEAR = re.compile(r"(1[5-9]|20)\d\d")
 MONTH_COLUMNS = "a table with a column per month"
-_MAXIMUM = re.compile(
-    r"(^|_)(q?max|amax|maxi|maks|maxim(um|al|ale|o|a)|maksimum|massim[oa]|peak|hq|\w*hochstwert)(_|$)"
+MAXIMUM = re.compile(r"(^|_)(q?max|amax|maxi|maks|maxim(um|al|ale|o|a)|maksimum|massim[oa]|peak|hq|\w*hochstwert)(_|$)")
+"""Finds a maximum in the key of a heading."""
+_MEAN_WORDS = r"q?mean|average|avg|moyen(ne)?|\w*mittel(wert)?|medi[oa]|gemiddelde?|middel|medel|mq"
+# A last "min" may be the minute of a unit or of a time step.
+MINIMUM = re.compile(
+    r"(^|_)(qmin|amin|mini|minim(a|um|al|ale|o)|nq|low_?flows?|etiage)(_|$)|^min(_|$)|(flow|discharge|annual|q)_min(_|$)"
 )
-_MEAN_OR_MINIMUM = re.compile(
-    r"(^|_)(q?mean|average|avg|moyen(ne)?|\w*mittel(wert)?|medi[oa]|gemiddelde?|middel|medel|mq|"
-    r"q?min|mini|minim(um|al|ale|o|a)|nq)(_|$)"
-)
+"""Finds what can only mean a minimum."""
+_MEAN = re.compile(rf"(^|_)({_MEAN_WORDS})(_|$)")
+_MEAN_OR_MINIMUM = re.compile(rf"(^|_)({_MEAN_WORDS}|q?min|mini|minim(um|al|ale|o|a)|nq)(_|$)")
 # These help to read a table, and are never its flows.
 _AIDS = ("row", "clock", "flags")
 _FEWEST_MONTHS = 4
@@ -50,6 +54,8 @@ def to_long(frame: pd.DataFrame, options: Options, contents: Contents) -> tuple[
     months = _month_columns(others)
     is_left_open = options.column is None and options.layout != "wide" and "value" not in frame
     if months and is_left_open and time_columns == ["year"]:
+        if options.kind.is_minimum:
+            raise FileError(f"{source} has a column for each month. Give each year's minimum, or a daily series.")
         return _from_month_columns(frame, months, contents), ""
 
     column = None
@@ -57,7 +63,8 @@ def to_long(frame: pd.DataFrame, options: Options, contents: Contents) -> tuple[
         column = _chosen_column(options.column, others, source)
     elif options.layout != "wide":
         may_be_wide = bool(time_columns) and "site" not in frame and options.layout != "long"
-        column = _flow_column(frame, others, may_be_wide, contents)
+        choose = _stage_column if options.kind.is_level else _flow_column
+        column = choose(frame, others, may_be_wide, contents, options.kind)
     if column is not None:
         contents.unit = split_flow_heading(column).unit or contents.unit
         if column != "value":
@@ -86,7 +93,9 @@ def _chosen_column(wanted: str, others: list[str], source: str) -> str:
     return alike[0]
 
 
-def _flow_column(frame: pd.DataFrame, others: list[str], may_be_wide: bool, contents: Contents) -> str | None:
+def _flow_column(
+    frame: pd.DataFrame, others: list[str], may_be_wide: bool, contents: Contents, kind: Kind
+) -> str | None:
     """The one column that holds the flows. None if there are only bounds, or if each column seems to be a site."""
     source = frame.attrs["source"]
     keys = {name: name_of(name) for name in others}
@@ -101,7 +110,9 @@ def _flow_column(frame: pd.DataFrame, others: list[str], may_be_wide: bool, cont
     stages = [name for name in numeric if is_stage_heading(name)]
     # A column with a flow's name counts even if it is not numbers, so that its first bad cell is named.
     like_flow = [name for name in named_flow if name in numeric or (not numeric and cells.sample(frame[name]))]
-    like_flow += [name for name in numeric if DISCHARGE_WORD.search(keys[name]) or _MAXIMUM.search(keys[name])]
+    like_flow += [name for name in numeric if DISCHARGE_WORD.search(keys[name]) or MAXIMUM.search(keys[name])]
+    if kind.is_minimum:
+        like_flow += [name for name in numeric if _MEAN_OR_MINIMUM.search(keys[name]) or MINIMUM.search(keys[name])]
     candidates = [name for name in others if name in like_flow and name not in stages]
     if may_be_wide and len(candidates) == 1 and _is_largest_of_rest(frame, candidates[0], numeric):
         return None
@@ -114,7 +125,7 @@ def _flow_column(frame: pd.DataFrame, others: list[str], may_be_wide: bool, cont
             return None
         candidates = [name for name in rest if is_flow(split_heading(name).unit)] or rest or named_flow
         candidates = [name for name in candidates if not is_stage_heading(name)]
-    candidates = _without_lesser_statistics(candidates, keys)
+    candidates = _wanted_statistic(candidates, keys, kind)
 
     if len(candidates) > 1:
         wide = " If each is a site, give layout='wide' (--layout)." if may_be_wide else ""
@@ -124,11 +135,12 @@ def _flow_column(frame: pd.DataFrame, others: list[str], may_be_wide: bool, cont
         )
     if not candidates:
         reason = f"{stages[0]!r} looks like a stage" if stages else f"it has {some(frame.columns, 12)}"
+        cure = " For water levels give quantity='level' (--quantity level)." if stages else ""
         raise FileError(
-            f"{source} has no column of flows: {reason}. Name one 'value', or choose with column= (--column)."
+            f"{source} has no column of flows: {reason}. Name one 'value', or choose with column= (--column).{cure}"
         )
     if candidates[0] not in named_flow:
-        contents.note(f"In {source}, {candidates[0]!r} is taken as the flow.")
+        contents.note(f"In {source}, {candidates[0]!r} is taken as the {kind.quantity}.")
     return candidates[0]
 
 
@@ -141,11 +153,37 @@ def _is_largest_of_rest(frame: pd.DataFrame, column: str, numeric: list[str]) ->
     return bool((numbers[column] == numbers[rest].max(axis=1)).all())
 
 
-def _without_lesser_statistics(candidates: list[str], keys: dict[str, str]) -> list[str]:
-    """Of a day's or a year's mean, maximum and minimum, the flood is the maximum."""
-    maxima = [name for name in candidates if _MAXIMUM.search(keys[name])]
+def _wanted_statistic(candidates: list[str], keys: dict[str, str], kind: Kind) -> list[str]:
+    """Of a day's or a year's mean, maximum and minimum, the flood is the maximum, and the low flow the minimum."""
+    maxima = [name for name in candidates if MAXIMUM.search(keys[name])]
     lesser = [name for name in candidates if _MEAN_OR_MINIMUM.search(keys[name]) and name not in maxima]
-    return maxima if maxima and len(maxima) + len(lesser) == len(candidates) else candidates
+    if len(maxima) + len(lesser) < len(candidates):
+        return candidates
+    if not kind.is_minimum:
+        return maxima or candidates
+    # Over several days, either a day's mean or a year's minimum may be meant.
+    minima = [name for name in lesser if kind.duration or not _MEAN.search(keys[name])]
+    return minima or lesser or candidates
+
+
+def _stage_column(
+    frame: pd.DataFrame, others: list[str], may_be_wide: bool, contents: Contents, kind: Kind
+) -> str | None:
+    """As `_flow_column`, for levels. Where no heading names them, they are sought as flows would be."""
+    stages = [name for name in others if is_stage_heading(name) and cells.holds_numbers(frame[name])]
+    keys = {name: name_of(name) for name in stages}
+    named = [name for name in stages if STAGE_WORD.search(keys[name])]
+    candidates = _wanted_statistic(named or stages, keys, kind)
+    if len(candidates) == 1:
+        return candidates[0]
+    if not candidates:
+        return _flow_column(frame, others, may_be_wide, contents, kind)
+    if may_be_wide and not named:
+        return None
+    raise FileError(
+        f"In {frame.attrs['source']}, {some(map(repr, candidates))} could each be the level. Choose with column= "
+        "(--column). If each is a site, give layout='wide' (--layout)."
+    )
 
 
 def _is_prose(column: pd.Series) -> bool:

@@ -1,7 +1,7 @@
 """Tell water levels from flows, by a heading, a unit, a title, or a column that names each row's quantity.
 
 A design flood from levels is wrong by orders of magnitude, and nothing in the numbers shows it. Levels are read only
-where the user asks for them, by naming their column or their unit.
+where the user asks for them, which `declared` checks.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ import pandas as pd
 from bayesflood.data.gate import cells, units
 from bayesflood.data.gate.contents import Contents
 from bayesflood.data.gate.headings import name_of
+from bayesflood.data.kinds import Kind
 from bayesflood.data.names import key
 
 _LEVEL_WORDS = (
@@ -43,6 +44,20 @@ def is_stage_heading(heading: str) -> bool:
     return unit in units.STAGE_UNITS or bool(STAGE_WORD.search(name_of(heading)))
 
 
+def is_surely_stage(heading: str) -> bool:
+    """As `is_stage_heading`, without the letters and words that may as well be a site's name."""
+    name = name_of(heading)
+    is_named = len(name) > 1 and bool(_LEVEL_IN_PROSE.search(name)) and not DISCHARGE_WORD.search(name)
+    return is_named or units.split_heading(heading).unit in units.STAGE_UNITS
+
+
+def cure_for_lack(kind: Kind) -> str:
+    """What to do about an agency's file that holds only the other quantity."""
+    if kind.is_level:
+        return "Download the stages, or leave out quantity."
+    return "Download the discharge, or for stages give quantity='level' (--quantity level)."
+
+
 def level_in_title(title: str) -> str | None:
     """The line of a title that speaks of levels, if none speaks of flows."""
     lines = title.splitlines()[:_MOST_TITLE_LINES]
@@ -60,8 +75,8 @@ def _is_short_stage_heading(line: str) -> bool:
     return not re.search(r"[:\d]", line) and len(line.split()) <= 3 and is_stage_heading(line)
 
 
-def without_level_rows(frame: pd.DataFrame, contents: Contents) -> pd.DataFrame:
-    """The rows of flows, where a column gives each row's quantity or unit. If all are levels, ``contents`` is told."""
+def rows_of_quantity(frame: pd.DataFrame, contents: Contents, *, wants_levels: bool) -> pd.DataFrame:
+    """The wanted rows, where a column gives each row's quantity or unit. If all are levels, ``contents`` is told."""
     for name in frame.columns:
         if (name != "unit" and not _QUANTITY_HEADING.search(key(name))) or cells.is_numeric(frame[name]):
             continue
@@ -69,13 +84,17 @@ def without_level_rows(frame: pd.DataFrame, contents: Contents) -> pd.DataFrame:
         distinct = [label for label in labels.unique() if label]
         of_levels = [label for label in distinct if _names_a_level(label, is_unit=name == "unit")]
         if not of_levels:
+            if wants_levels and distinct and all(DISCHARGE_WORD.search(key(label)) for label in distinct):
+                contents.heading = distinct[0]
             continue
         if len(of_levels) == len(distinct):
             contents.level = contents.level or f"the column {name!r} says {of_levels[0]!r}"
             continue
         is_level = labels.isin(of_levels).to_numpy()
-        contents.note(f"In {frame.attrs['source']}, {is_level.sum()} rows are of stage ({of_levels[0]}): not read.")
-        frame = frame[~is_level]
+        unwanted = ~is_level if wants_levels else is_level
+        what = "not of stage" if wants_levels else "of stage"
+        contents.note(f"In {frame.attrs['source']}, {unwanted.sum()} rows are {what} ({of_levels[0]}): not read.")
+        frame = frame[~unwanted]
     return frame
 
 

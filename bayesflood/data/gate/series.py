@@ -1,4 +1,4 @@
-"""From a dated series to annual maxima, with the years that are incomplete kept as a bound or put aside."""
+"""From a dated series to annual maxima or minima, with the years that are incomplete kept as a bound or put aside."""
 
 from __future__ import annotations
 
@@ -7,13 +7,16 @@ from calendar import isleap, month_name
 import numpy as np
 import pandas as pd
 
+from bayesflood.data.gate import minima
 from bayesflood.data.gate.contents import Contents, Options
-from bayesflood.data.gate.dates import water_year
+from bayesflood.data.gate.dates import OCTOBER, water_year
 from bayesflood.data.gate.incomplete import notable
 from bayesflood.errors import DataError, named_sites, some
 
 _DAYS_IN_MONTH = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _FEBRUARY = 2
+# A water year turns in the dry season, so for low flows the USGS starts its year in April.
+_CLIMATIC_YEAR = 4
 _WITHOUT_LEAP_YEARS = ("noleap", "365_day")
 
 
@@ -26,9 +29,15 @@ def annual_maxima(
     month of the agency's own year, which holds unless the options place another. ``calendar`` is as CF names it.
     With ``options.whole_series`` every row is kept, and ``seconds`` gives its time of day.
     """
-    months = _months_of_season(options, usual_start)
+    kind = options.kind
+    contents.follows_kind = True
     series = series[series["day"] > 0].reset_index(drop=True)
-    series = series.assign(value=_without_codes(series, contents), ordinal=_ordinals(series))
+    series = series.assign(value=series["value"].astype(float) if kind.is_level else _without_codes(series, contents))
+    if kind.is_minimum:
+        _annual_minima(series, options, contents, _CLIMATIC_YEAR if usual_start == OCTOBER else usual_start, calendar)
+        return
+    months = _months_of_season(options, usual_start)
+    series = series.assign(ordinal=_ordinals(series))
     measured = series.loc[series["value"].notna(), ["site", "year", "month", "day", "ordinal"]]
     days = measured.drop_duplicates(["site", "year", "month", "day"])
     # Australia's megalitres are a volume, which one row a day makes a flow.
@@ -44,10 +53,12 @@ def annual_maxima(
     maxima["days"] = counts.reindex(pd.MultiIndex.from_frame(maxima[["site", "year"]]), fill_value=0).to_numpy()
     days_needed = options.completeness * _days_in_season(months, maxima["year"], calendar)
     complete = (maxima["days"] >= days_needed) & (maxima["days"] > 0)
-    kept = notable(maxima, complete, days)
+    # A level is judged by its height above the lowest water, which no datum changes.
+    origin = maxima["site"].map(series.groupby("site")["value"].min()) if kind.is_level else 0.0
+    kept = notable(maxima.assign(value=maxima["value"] - origin), complete, days)
 
     span = f"{month_name[months[0]]} to {month_name[months[-1]]}"
-    contents.maxima = _with_bounds(maxima, complete, kept, contents)
+    contents.maxima = _with_bounds(maxima, complete, kept, kind.floor, contents)
     contents.follows_seasons = True
     contents.put_aside(
         ~complete & ~kept, f"under {options.completeness:.0%} of the days from {span} have a flow (see completeness)"
@@ -66,6 +77,37 @@ def _with_times(series: pd.DataFrame) -> pd.DataFrame:
         )
     times = days + pd.to_timedelta(series.get("seconds", 0), unit="s")
     return series.drop(columns=["month", "day", "seconds", "ordinal"], errors="ignore").assign(time=times)
+
+
+def _annual_minima(series: pd.DataFrame, options: Options, contents: Contents, usual_start: int, calendar: str) -> None:
+    """As `annual_maxima`, for the year's lowest value."""
+    months = _months_of_season(options, usual_start)
+    series = _in_season(series.assign(ordinal=_days_in_calendar(series, calendar)), months)
+    lowest = minima.lowest_rows(series, options.kind.duration)
+    counts = series.dropna(subset="value").groupby(["site", "year"])["ordinal"].nunique()
+    lowest["days"] = counts.reindex(pd.MultiIndex.from_frame(lowest[["site", "year"]]), fill_value=0).to_numpy()
+    days_needed = options.completeness * _days_in_season(months, lowest["year"], calendar)
+    complete = (lowest["days"] >= days_needed) & lowest["value"].notna()
+
+    span = f"{month_name[months[0]]} to {month_name[months[-1]]}"
+    usable = minima.with_bounds(lowest, complete, options.kind.floor, contents)
+    contents.follows_seasons = True
+    contents.put_aside(
+        ~usable, f"under {options.completeness:.0%} of the days from {span} have a value (see completeness)"
+    )
+    minima.note_split_spells(lowest[complete], series, contents)
+    contents.format += f"; minima of the series from {span}"
+
+
+def _days_in_calendar(series: pd.DataFrame, calendar: str) -> np.ndarray:
+    """A count of days that rises by exactly one from each day to the next."""
+    year, month, day = (series[part].to_numpy(dtype=int) for part in ("year", "month", "day"))
+    if calendar == "360_day":
+        return 360 * year + 30 * month + day
+    if calendar in _WITHOUT_LEAP_YEARS:
+        return _ordinals(series)
+    first_of_month = (12 * (year - 1970) + month - 1).astype("datetime64[M]").astype("datetime64[D]")
+    return first_of_month.astype(int) + day
 
 
 def _without_codes(series: pd.DataFrame, contents: Contents) -> pd.Series:
@@ -113,11 +155,13 @@ def _largest_rows(series: pd.DataFrame) -> pd.DataFrame:
     return peaks[[name for name in wanted if name in peaks]].reset_index(drop=True)
 
 
-def _with_bounds(maxima: pd.DataFrame, complete: pd.Series, kept: pd.Series, contents: Contents) -> pd.DataFrame:
+def _with_bounds(
+    maxima: pd.DataFrame, complete: pd.Series, kept: pd.Series, floor: float, contents: Contents
+) -> pd.DataFrame:
     """The table of floods, in which a value that is only a bound has moved to its column."""
     marks = maxima.reindex(columns=["above", "below"]).eq(True)
     above = kept | (complete & marks["above"])
-    below = complete & marks["below"] & (maxima["value"] > 0)
+    below = complete & marks["below"] & (maxima["value"] > floor)
     floods = maxima.drop(columns=["ordinal", "above", "below"], errors="ignore")
     for rows, cause in ((kept, "the year is incomplete"), (above & ~kept, "the largest flow is given as one")):
         if rows.any():

@@ -15,26 +15,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesflood.data.checks import ONLY_SITE
+from bayesflood.data.checks import ONLY_SITE, Table
 from bayesflood.data.gate.clock import time_of_day
 from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.dates import OCTOBER, parse_dates, water_year
+from bayesflood.data.gate.levels import cure_for_lack
 from bayesflood.data.gate.numbers import MISSING_CODES, MISSING_WORDS, decimal_mark, parse_numbers
 from bayesflood.data.gate.series import annual_maxima
 from bayesflood.data.gate.units import CUBIC_FEET, standard
 from bayesflood.data.gate.usgs_codes import CODES_OF_QUALIFIERS, Peak, from_peaks, split_codes
+from bayesflood.data.gate.usgs_stages import from_stages
 from bayesflood.data.gate.usgs_stations import API_SITE, positions, station_numbers
+from bayesflood.data.kinds import Kind
 from bayesflood.errors import FileError, counted, some
 
 PEAK_COLUMN = "peak_va"
 DISCHARGE = "00060"
 """The USGS's parameter code for discharge in cubic feet per second."""
+PEAK_STAGE_COLUMN = "gage_ht"
+PARAMETERS = {"flow": DISCHARGE, "level": "00065"}
+"""The code of each quantity."""
 
 # As 00060, 00060_Mean, 149045_00060_00003, or R's X_00060_00003. The column of its codes ends in _cd.
 _SERIES_COLUMN = re.compile(rf"(.*_)?{DISCHARGE}(?!.*_cd$)(_.*)?")
 _SERIES_ENDINGS = ("_cd", "_mean", "_maximum", "_00001", "_00003")
 _STAGE_COLUMN = re.compile(r"gage_ht|(.*_)?00065(_.*)?")
-_DAILY_MINIMUM = "00002"
+_DAILY_MEAN = "00003"
+# The endings of a day's least value, which is no flood, and of its greatest. The first is the statistic's code.
+_OTHER_EXTREME = {"max": ("_00002", "_minimum", "_min"), "min": ("_00001", "_maximum", "_max")}
 _TIME_COLUMNS = ("peak_dt", "datetime", "time", "date", "dv_dt")
 _FLAGS = {
     "E": "estimated",
@@ -80,18 +88,21 @@ def floods(frame: pd.DataFrame, options: Options, site: str = ONLY_SITE, medium:
     table = _plain(frame)
     source = table.attrs["source"]
     rows_given = len(table)
-    unit = CUBIC_FEET
+    kind = options.kind
+    unit = "ft" if kind.is_level else CUBIC_FEET
     if API_SITE in table and "value" in table:
-        table, unit = _api_discharges(table)
+        table, unit = _api_rows(table, kind, unit)
         column = "value"
         is_peaks = "water_year" in table or "peak_since" in table or "peak_id" in table
     else:
-        column = discharge_column(list(table.columns), source, options.column)
-        is_peaks = column == PEAK_COLUMN
+        column = column_of_values(list(table.columns), source, options)
+        is_peaks = column in (PEAK_COLUMN, PEAK_STAGE_COLUMN)
 
     id_column = next((name for name in ("site", "site_no", API_SITE) if name in table), None)
     table["site"] = site if id_column is None else station_numbers(table[id_column])
-    if is_peaks:
+    if column == PEAK_STAGE_COLUMN and not kind.is_minimum:
+        contents = _from_peak_stages(table, options, f"USGS peak stages ({medium})")
+    elif is_peaks:
         contents = _from_peaks(table, column, options, f"USGS peaks ({medium})")
     else:
         contents = _from_series(table, column, options, f"USGS daily values ({medium})")
@@ -100,25 +111,32 @@ def floods(frame: pd.DataFrame, options: Options, site: str = ONLY_SITE, medium:
         contents.sites = _sites(table)
     if len(table) < rows_given:
         others = counted(rows_given - len(table), "row")
-        contents.note(f"In {source}, stages and other quantities are not read: {others}.")
+        unwanted = "discharges" if kind.is_level else "stages"
+        contents.note(f"In {source}, {unwanted} and other quantities are not read: {others}.")
     return contents
 
 
-def discharge_column(names: list[str], source: str, chosen: str | None) -> str:
-    """The one column of discharge among NWIS's headings, which are in lower case."""
-    found = [name for name in names if _is_discharge(name)]
-    if chosen is not None and plain_heading(chosen) in found:
-        return plain_heading(chosen)
-    found = [name for name in found if not name.endswith((f"_{_DAILY_MINIMUM}", "_minimum", "_min"))]
+def column_of_values(names: list[str], source: str, options: Options) -> str:
+    """The one column of discharge, or of stage if that is wanted, among NWIS's headings, which are in lower case."""
+    kind = options.kind
+    what = "stage" if kind.is_level else "discharge"
+    stages = [name for name in names if _STAGE_COLUMN.fullmatch(name) and not name.endswith("_cd")]
+    found = stages if kind.is_level else [name for name in names if _is_discharge(name)]
+    if options.column is not None and plain_heading(options.column) in found:
+        return plain_heading(options.column)
+    found = [name for name in found if not name.endswith(_OTHER_EXTREME[kind.extreme])]
     if len(found) > 1:
         raise FileError(
-            f"In {source}, {some(map(repr, found))} could each be the discharge. Keep one, or read the file with "
+            f"In {source}, {some(map(repr, found))} could each be the {what}. Keep one, or read the file with "
             "column= (--column)."
         )
+    if not found and stages and not kind.is_level:
+        raise FileError(f"{source} has no column of discharge: {stages[0]!r} is a stage. {cure_for_lack(kind)}")
     if not found:
-        stages = [name for name in names if _STAGE_COLUMN.fullmatch(name)]
-        reason = f"{stages[0]!r} is a stage" if stages else f"it has {some(names, 12)}"
-        raise FileError(f"{source} has no column of discharge: {reason}. Download the parameter {DISCHARGE}.")
+        raise FileError(
+            f"{source} has no column of {what}: it has {some(names, 12)}. Download the parameter "
+            f"{PARAMETERS[kind.quantity]}."
+        )
     return found[0]
 
 
@@ -164,19 +182,24 @@ def _text(table: pd.DataFrame, name: str) -> pd.Series:
     return pd.Series(np.array(known, dtype=object)[codes], table.index, dtype=object)
 
 
-def _api_discharges(table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """The rows of discharge, and their unit. The API mixes them with stages, and with daily minima."""
+def _api_rows(table: pd.DataFrame, kind: Kind, usual_unit: str) -> tuple[pd.DataFrame, str]:
+    """The rows of the wanted quantity, and their unit. The API mixes them with others, and means with extremes."""
     source = table.attrs["source"]
     units = _text(table, "unit_of_measure")
-    units = units.map({unit: standard(unit or CUBIC_FEET) for unit in units.unique()}).astype(object)
+    units = units.map({unit: standard(unit or usual_unit) for unit in units.unique()}).astype(object)
     if "parameter_code" in table:
         # A spreadsheet strips the codes of their zeros.
-        wanted = _text(table, "parameter_code").str.zfill(5) == DISCHARGE
+        wanted = _text(table, "parameter_code").str.zfill(5) == PARAMETERS[kind.quantity]
     else:
-        wanted = units.str.endswith("/s")
-    wanted &= _text(table, "statistic_id").str.zfill(5) != _DAILY_MINIMUM
+        wanted = units.str.endswith("/s") != kind.is_level
+    statistics = _text(table, "statistic_id").str.zfill(5)
+    wanted &= "_" + statistics != _OTHER_EXTREME[kind.extreme][0]
+    if kind.is_minimum and (statistics[wanted] == _DAILY_MEAN).any():
+        wanted &= statistics == _DAILY_MEAN
     if table.empty:
         raise FileError(f"{source} has a header and no flows. Check the station and the dates that were asked for.")
+    if not wanted.any() and kind.is_level:
+        raise FileError(f"{source} has no stages. {cure_for_lack(kind)}")
     if not wanted.any():
         raise FileError(
             f"{source} has no peak discharges or daily flows, but stages or another quantity. Download the parameter "
@@ -195,7 +218,7 @@ def _flows(table: pd.DataFrame, column: str, options: Options) -> pd.Series:
         return flows.mask(flows.isin(MISSING_CODES))
     cells = _text(table, column)
     mark = decimal_mark([cells], table.attrs["delimiter"], table.attrs["source"], options.decimal)
-    return parse_numbers(cells, mark, flows=True)
+    return parse_numbers(cells, mark, flows=not options.kind.is_level)
 
 
 def _dates(table: pd.DataFrame, options: Options) -> pd.DataFrame:
@@ -234,6 +257,17 @@ def _from_peaks(table: pd.DataFrame, column: str, options: Options, name: str) -
     return contents
 
 
+def _from_peak_stages(table: pd.DataFrame, options: Options, name: str) -> Contents:
+    peaks = table.reindex(columns=["site", PEAK_STAGE_COLUMN, "ag_gage_ht"])
+    for column in (PEAK_STAGE_COLUMN, "ag_gage_ht"):
+        peaks[column] = _flows(peaks, column, options)
+        peaks[column] = Table(peaks, "stages").numbers(column).to_numpy()
+    codes = {column: _text(table, column) for column in ("peak_cd", "gage_ht_cd", "ag_gage_ht_cd")}
+    contents = from_stages(name, peaks.assign(year=_water_years(table, options), **codes).reset_index(drop=True))
+    contents.follows_seasons = options.year_start == OCTOBER
+    return contents
+
+
 def _water_years(table: pd.DataFrame, options: Options) -> np.ndarray:
     """As stated, or else from the date. A peak of which only the calendar year is known keeps that."""
     years = np.array(pd.to_numeric(_text(table, "water_year"), errors="coerce"), dtype=float)
@@ -247,7 +281,7 @@ def _water_years(table: pd.DataFrame, options: Options) -> np.ndarray:
 
 def _from_series(table: pd.DataFrame, column: str, options: Options, name: str) -> Contents:
     """Words such as Ice and Eqp stand where there is no flow. A reverse flow counts as zero."""
-    flows = pd.to_numeric(_flows(table, column, options), errors="coerce").astype(float).clip(lower=0)
+    flows = pd.to_numeric(_flows(table, column, options), errors="coerce").astype(float).clip(lower=options.kind.floor)
     remarks = _text(table, f"{column}_cd") + " " + _text(table, "qualifier") + " " + _text(table, "approval_status")
     words = {remark: re.findall(r"[A-Z]+|>", remark.upper()) for remark in remarks.unique()}
     flags = {remark: ", ".join(sorted({_FLAGS[w] for w in listed if w in _FLAGS})) for remark, listed in words.items()}

@@ -20,6 +20,7 @@ from bayesflood.data.gate.layouts import MONTH_COLUMNS
 from bayesflood.data.gate.numbers import parse_numbers
 from bayesflood.data.gate.series import annual_maxima
 from bayesflood.data.gate.units import standard
+from bayesflood.data.kinds import Kind
 from bayesflood.data.names import LONGEST_VALUE
 
 __all__ = ["annual_maxima", "place_in_years", "years_repeat"]
@@ -38,8 +39,11 @@ def place_in_years(frame: pd.DataFrame, options: Options, contents: Contents) ->
     """
     source = frame.attrs["source"]
     calendar = frame.attrs.get("calendar")
+    contents.follows_kind = True
     if calendar is not None and years_repeat(frame) and _most_in_a_year(frame, frame) >= _SERIES_FROM:
-        annual_maxima(_checked_series(frame, frame[_DATE_PARTS], contents), options, contents, calendar=calendar)
+        annual_maxima(
+            _checked_series(frame, frame[_DATE_PARTS], contents, options.kind), options, contents, calendar=calendar
+        )
         return
     if "year" in frame:
         frame = _tell_years_from_dates(frame)
@@ -62,7 +66,7 @@ def place_in_years(frame: pd.DataFrame, options: Options, contents: Contents) ->
     if most_in_a_year >= _SERIES_FROM or options.daily:
         if options.whole_series:
             dates = dates.assign(seconds=time_of_day(frame, "date"))
-        annual_maxima(_checked_series(frame, dates, contents), options, contents)
+        annual_maxima(_checked_series(frame, dates, contents, options.kind), options, contents)
     elif options.season is None and ("year" not in frame or frame["year"].equals(dates["year"])):
         start = options.year_start or 1
         if calendar_years_repeat and options.year_start is None and _one_per_water_year(frame, dates):
@@ -105,7 +109,7 @@ def _one_per_water_year(frame: pd.DataFrame, dates: pd.DataFrame) -> bool:
 
 def _largest_month(frame: pd.DataFrame, options: Options, contents: Contents) -> None:
     """Each year's largest month, in a table that had a column for each. A year that lacks many is put aside."""
-    flows = _checked_series(frame, frame[["year"]].assign(month=1, day=1), contents)
+    flows = _checked_series(frame, frame[["year"]].assign(month=1, day=1), contents, options.kind)
     table = Table(frame, "maxima")
     table.years("year")
     table.refuse(
@@ -122,7 +126,7 @@ def _largest_month(frame: pd.DataFrame, options: Options, contents: Contents) ->
     )
 
 
-def _checked_series(frame: pd.DataFrame, dates: pd.DataFrame, contents: Contents) -> pd.DataFrame:
+def _checked_series(frame: pd.DataFrame, dates: pd.DataFrame, contents: Contents, kind: Kind) -> pd.DataFrame:
     """The rows that `annual_maxima` takes. Notes, and a unit that the rows state, go to ``contents``."""
     table = Table(frame[frame.columns.intersection(["site", "value", "lower", "upper", "unit", "flags"])], "series")
     table.site_ids()
@@ -132,7 +136,7 @@ def _checked_series(frame: pd.DataFrame, dates: pd.DataFrame, contents: Contents
     has_day = (dates["day"] > 0).to_numpy()
     table.refuse(~has_day & value.notna(), lambda _: "the date is incomplete", "A series needs every day's date.")
     series = dates.reset_index(drop=True).assign(site=table.frame["site"])
-    value = without_gap_codes(value, series["site"], contents)
+    value = without_gap_codes(value, series["site"], contents, kind)
     for bound, mark in (("lower", "above"), ("upper", "below")):
         if bound in frame:
             series[mark] = value.isna() & table.numbers(bound).notna()

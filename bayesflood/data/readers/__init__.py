@@ -49,6 +49,9 @@ def read(
     season: tuple[int, int] | None = None,
     completeness: float = 0.9,
     daily: bool = False,
+    quantity: str | None = None,
+    extreme: str = "max",
+    duration: int | None = None,
 ) -> Network:
     """Read a network from tables or agency files, each recognised by its content.
 
@@ -69,6 +72,13 @@ def read(
         The share of its days that a year or season of a daily series must have.
     daily
         Take the maxima of HYDAT's daily flows, in place of its instantaneous peaks.
+    quantity
+        ``"level"`` for water levels on any datum, which may be negative. By default the values are flows, and what
+        looks like a level is refused or warned of; ``"flow"`` stops that warning.
+    extreme
+        ``"min"`` for annual minima, whose T-year value is undercut once in T years. A series then gives its minima.
+    duration
+        For minima: each is the mean of this many days in a row, as in the 7-day low flow.
 
     Returns
     -------
@@ -90,6 +100,9 @@ def read(
         season=season,
         completeness=completeness,
         daily=daily,
+        quantity=quantity,
+        extreme=extreme,
+        duration=duration,
         stations=[stations] if isinstance(stations, str) else stations,
     )
     network, _ = read_described(maxima, sites, thresholds, unit, options)

@@ -103,6 +103,7 @@ def representativeness(
 
 def _site_statistics(network: Network) -> pd.DataFrame:
     """``site, n, cv, cs``, for the sites with enough measured floods."""
+    network.kind.require_floods("A policy")
     maxima = network.maxima
     measured = maxima[~maxima["historical"]].dropna(subset="value")
     rows = []

@@ -18,7 +18,7 @@ from bayesflood.distributions.family import Family, RegionalUse, SiteShape, regi
 from bayesflood.distributions.lmoments import Array, Parameters
 from bayesflood.distributions.ops import Ops, Tensor
 from bayesflood.distributions.roots import off_zero, root
-from bayesflood.distributions.standard_form import NOWHERE, StandardForm, TangentPoints
+from bayesflood.distributions.standard_form import NOWHERE, Mirrored, StandardForm, TangentPoints
 
 # Below this Gumbel variate the log density is under -1e260, and its gradient would overflow.
 _LOWEST_VARIATE = -600.0
@@ -143,5 +143,13 @@ gev = register(
         ),
         # Below -0.5 the likelihood is irregular.
         regional=RegionalUse(shape_bounds=(-0.5, 1.0), usual_shape=0.05, shape_unit=0.1, rival="lp3"),
+        for_minima=Family(
+            "gev",
+            ("mu", "sigma", "xi"),
+            "generalised extreme value of minima; xi < 0 is a Weibull of power -1 / xi, bounded below",
+            form=Mirrored(ExtremeValue()),
+            # Low flows are bounded below, and are about as skewed as a Weibull of power 1.3 to 10.
+            site_shape=SiteShape(mean=-0.4, sd=0.25, bounds=(-1.0, 0.5)),
+        ),
     )
 )

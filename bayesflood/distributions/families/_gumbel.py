@@ -9,6 +9,7 @@ import numpy as np
 from bayesflood.distributions.families._gev import ExtremeValue
 from bayesflood.distributions.family import Family, RegionalUse, register
 from bayesflood.distributions.lmoments import Array, Parameters
+from bayesflood.distributions.standard_form import Mirrored
 
 
 def _from_lmoments(l1: Array, l2: Array) -> Parameters:
@@ -24,5 +25,6 @@ gumbel = register(
         form=ExtremeValue(),
         from_lmoments=_from_lmoments,
         regional=RegionalUse(),
+        for_minima=Family("gumbel", ("mu", "sigma"), "Gumbel of minima", form=Mirrored(ExtremeValue())),
     )
 )

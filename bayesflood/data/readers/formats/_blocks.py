@@ -14,6 +14,7 @@ import pandas as pd
 
 from bayesflood.data.gate.contents import Contents
 from bayesflood.data.gate.floods import maxima_table
+from bayesflood.data.gate.levels import cure_for_lack
 from bayesflood.data.readers.finding import blank_gap_codes
 from bayesflood.data.readers.header import table_below
 from bayesflood.data.readers.registry import InputFile
@@ -40,7 +41,8 @@ class Series(NamedTuple):
     site: str
     quantity: str
     """In words for the user."""
-    is_flow: bool
+    measures: str | None
+    """``"flow"``, ``"level"``, or None for anything else."""
     unit: str | None
     columns: list[str]
     """The headings, which include ``date`` and ``value``."""
@@ -61,13 +63,14 @@ def blocks_of(text: str) -> Iterator[Block]:
 
 
 def read_series(series: list[Series], file: InputFile, contents: Contents) -> Contents:
-    """Complete the contents with the maxima of the series that are flows."""
-    flows = [one for one in series if one.is_flow]
-    others = some(dict.fromkeys(one.quantity for one in series if not one.is_flow))
+    """Complete the contents with the maxima of the series that are flows, or levels if those are wanted."""
+    wanted = file.options.kind.quantity
+    flows = [one for one in series if one.measures == wanted]
+    others = some(dict.fromkeys(one.quantity for one in series if one.measures != wanted))
     if not series:
         raise FileError(f"{file.source} has a header and no rows. Download it again.")
     if not flows:
-        raise FileError(f"{file.source} holds {others}, and no flow. Download the discharge.")
+        raise FileError(f"{file.source} holds {others}, and no {wanted}. {cure_for_lack(file.options.kind)}")
     if others:
         contents.note(f"{file.source} also holds {others}, which is not read.")
     units = {one.unit or "no stated unit" for one in flows}

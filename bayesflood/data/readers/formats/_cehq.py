@@ -32,12 +32,13 @@ def _read(file: InputFile) -> Contents:
     assert header is not None
     quantity = header[1]
     # The accent of Débit may have been garbled.
-    if not re.fullmatch(r"D\S{1,2}bit", quantity):
+    is_level = quantity == "Niveau" and file.options.kind.is_level
+    if not is_level and not re.fullmatch(r"D\S{1,2}bit", quantity):
         raise FileError(f"{file.source} has {quantity!r}, not discharge. Download the station's _Q file.")
     preamble = file.text[: header.start()]
     days = _days(file.text[header.end() :], first_line=preamble.count("\n") + 1, source=file.source)
 
-    contents = Contents("CEHQ (Québec)", unit=CUBIC_METRES)
+    contents = Contents("CEHQ (Québec)", unit="m" if is_level else CUBIC_METRES)
     place_in_years(days, replace(file.options, daily=True), contents)
     # The preamble gives the regime as Naturel or Influencé.
     contents.maxima = contents.floods.assign(regulated="Influenc" in preamble)

@@ -14,6 +14,7 @@ from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.dates import parse_dates
 from bayesflood.data.gate.floods import maxima_table
 from bayesflood.data.gate.numbers import parse_numbers
+from bayesflood.data.kinds import Kind
 from bayesflood.data.names import key
 from bayesflood.data.readers.header import header_row, table_below
 from bayesflood.data.readers.registry import BY_HEADINGS, Format, InputFile, register
@@ -22,7 +23,14 @@ from bayesflood.errors import FileError, some
 _RESULTS = ("resultat_obs_elab", "resultat_obs")
 # In order of preference: the peak of each day, that of each month, instantaneous flows, and daily means.
 _FLOWS = ("QIXnJ", "QIXM", "Q", "QmnJ", "QmJ")
-_MONTHLY = "QIXM"
+# The same for each quantity and extreme. Minima come from daily means, or else from instantaneous values.
+_CODES = {
+    ("flow", "max"): _FLOWS,
+    ("flow", "min"): ("QmnJ", "QmJ", "Q"),
+    ("level", "max"): ("HIXnJ", "HIXM", "H"),
+    ("level", "min"): ("H",),
+}
+_MONTHLY = ("QIXM", "HIXM")
 _FLAGS = {
     "donnee_brute": "provisional",
     "donnee_corrigee": "provisional",
@@ -57,10 +65,10 @@ def from_table(table: pd.DataFrame, options: Options, site: str, contents: Conte
     rows["flags"] = _flags([cells for name, cells in columns.items() if name.startswith("libelle_")], blank)
 
     codes = columns["grandeur_hydro"]
-    chosen = _best_flows(codes, ids, source, contents)
-    rows = _over_whole_months(rows[chosen], (codes[chosen] == _MONTHLY).to_numpy(), source, options)
+    chosen = _best_flows(codes, ids, source, options.kind, contents)
+    rows = _over_whole_months(rows[chosen], codes[chosen].isin(_MONTHLY).to_numpy(), source, options)
     rows.attrs = {"delimiter": ",", **table.attrs}
-    contents.unit = "l/s"
+    contents.unit = "mm" if options.kind.is_level else "l/s"
     maxima_table(rows, replace(options, daily=True, column=None), site, contents)
 
     if "longitude" in columns and "latitude" in columns:
@@ -80,14 +88,17 @@ def _flags(labels: list[pd.Series], blank: pd.Series) -> pd.Series:
     return flags.str.removeprefix(", ")
 
 
-def _best_flows(codes: pd.Series, ids: pd.Series, source: str, contents: Contents) -> np.ndarray:
+def _best_flows(codes: pd.Series, ids: pd.Series, source: str, kind: Kind, contents: Contents) -> np.ndarray:
     """Marks the rows of each site's one quantity that comes nearest to its peaks."""
-    rank = codes.map({code: index for index, code in enumerate(_FLOWS)}).astype(float)
+    wanted = _CODES[kind.quantity, kind.extreme]
+    rank = codes.map({code: index for index, code in enumerate(wanted)}).astype(float)
     chosen = (rank == rank.groupby(ids.to_numpy()).transform("min")).to_numpy()
     others = codes[~chosen].unique()
+    if not chosen.any() and not kind.is_flood:
+        raise FileError(f"{source} holds {some(others)}, which gives no {kind.noun}s. Download {' or '.join(wanted)}.")
     if not chosen.any():
-        kind = "a stage" if all(code.startswith("H") for code in others) else "no series of peak or daily flows"
-        raise FileError(f"{source} holds {some(others)}, which is {kind}. Download QIXnJ, QIXM or QmnJ.")
+        what = "a stage" if all(code.startswith("H") for code in others) else "no series of peak or daily flows"
+        raise FileError(f"{source} holds {some(others)}, which is {what}. Download QIXnJ, QIXM or QmnJ.")
     if len(others):
         contents.note(f"In {source}, {some(codes[chosen].unique())} is read, and the rows of {some(others)} are not.")
     return chosen

@@ -64,7 +64,7 @@ def _check_tables(database: sqlite3.Connection, source: str) -> None:
 def _floods(database: sqlite3.Connection, sites: pd.DataFrame, options: Options) -> Contents:
     if options.stations is not None:
         sites = sites[sites["site"].isin(list(options.stations))]
-    if options.daily or options.moves_the_year:
+    if options.daily or options.moves_the_year or options.kind.is_minimum:
         contents = _from_days(database, set(sites["site"]), options)
     else:
         contents = _from_peaks(database, sites["site"])

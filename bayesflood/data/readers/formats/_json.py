@@ -81,7 +81,7 @@ def _table(document: Any, file: InputFile, around: Contents) -> pd.DataFrame:
             return _from_water_services(document["value"]["timeSeries"], file.source)
     if file.role != "maxima" and isinstance(document, list):
         return pd.DataFrame([dict(record.items()) for record in document], dtype=object)
-    return series_table(document, file.source, around)
+    return series_table(document, file.source, file.options.kind, around)
 
 
 def _from_features(features: list[Any], crs: Any, file: InputFile, around: Contents) -> pd.DataFrame:
@@ -99,7 +99,7 @@ def _from_features(features: list[Any], crs: Any, file: InputFile, around: Conte
         return table.assign(**{GEOMETRY: [Geometry(feature.get("geometry"), named) for feature in features]})
     if file.role != "maxima":
         return table
-    return series_table(properties, file.source, around)
+    return series_table(properties, file.source, file.options.kind, around)
 
 
 def _crs_of(member: Any, source: str) -> str | None:

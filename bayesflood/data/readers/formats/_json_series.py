@@ -16,7 +16,8 @@ from bayesflood.data.gate.contents import Contents
 from bayesflood.data.gate.dates import is_date
 from bayesflood.data.gate.headings import MAXIMA, name_of
 from bayesflood.data.gate.levels import is_stage_heading
-from bayesflood.data.gate.units import is_flow, standard
+from bayesflood.data.gate.units import STAGE_UNITS, is_flow, standard
+from bayesflood.data.kinds import Kind
 from bayesflood.data.names import LONGEST_HEADING, SAMPLE_ROWS, key
 from bayesflood.errors import FileError, some
 
@@ -37,17 +38,18 @@ class _Series(NamedTuple):
     about: dict[str, Any]
 
 
-def series_table(document: Any, source: str, contents: Contents) -> pd.DataFrame:
-    """The rows of every series of flows. Positions go to ``contents.sites``, and other series into a note."""
+def series_table(document: Any, source: str, kind: Kind, contents: Contents) -> pd.DataFrame:
+    """The rows of every series of that kind. Positions go to ``contents.sites``, and other series into a note."""
     found = list(_search(document, {}))
     if not found:
         raise FileError(f"{source} is JSON, but has no list of dates or years with flows. Export the flows as CSV.")
-    flows = [series for series in found if _may_be_flow(series.about)]
-    others = [series for series in found if not _may_be_flow(series.about)]
+    is_wanted = _is_level if kind.is_level else _may_be_flow
+    flows = [series for series in found if is_wanted(series.about)]
+    others = [series for series in found if not is_wanted(series.about)]
     # With no flows at all, the gate says what the table holds instead.
     if flows and others:
-        names = {str(series.about.get("parameter") or series.about["unit"]) for series in others}
-        contents.note(f"In {source}, these series are not flows, and are not read: {some(sorted(names))}.")
+        names = {str(series.about.get("parameter") or series.about.get("unit")) for series in others}
+        contents.note(f"In {source}, these series are not {kind.quantity}s, and are not read: {some(sorted(names))}.")
     kept = flows or others
     _refuse_rivals(kept, source)
 
@@ -55,6 +57,10 @@ def series_table(document: Any, source: str, contents: Contents) -> pd.DataFrame
     if places:
         contents.sites = pd.DataFrame(places, dtype=object)[["site", "lon", "lat"]].drop_duplicates("site")
     return pd.concat([_labelled(series) for series in kept], ignore_index=True)
+
+
+def _is_level(about: dict[str, Any]) -> bool:
+    return standard(str(about.get("unit", ""))) in STAGE_UNITS or is_stage_heading(str(about.get("parameter", "")))
 
 
 def _may_be_flow(about: dict[str, Any]) -> bool:

@@ -42,6 +42,10 @@ def _read(file: InputFile) -> Contents:
     maxima = frames.maxima
     unit = frames.unit and standard(str(frames.unit))
     contents = Contents("NetCDF", maxima, sites=frames.sites, thresholds=frames.thresholds, unit=unit)
+    if not frames.kind.is_flood and frames.kind != file.options.kind:
+        given = ", ".join(f"{name}={value!r}" for name, value in frames.kind.stated().items())
+        raise FileError(f"{file.path} says that it holds {frames.kind.noun}s. Read it with {given}.")
+    contents.follows_kind = True
     if "time" in maxima and maxima["time"].dtype.kind == "M":
         precision: Any = "s" if file.options.whole_series else "D"
         maxima["date"] = np.datetime_as_string(maxima.pop("time").to_numpy(), precision).astype(object)
@@ -126,14 +130,17 @@ def _flow_variable(data: Any, file: InputFile) -> str:
         return chosen
     named_value = [name for name in series if name == "value"]
     named_flow = [name for name in series if key(name) in FLOW]
+    if file.options.kind.is_level:
+        named_flow = [name for name in series if _is_stage(name, data[name].attrs)]
     candidates = named_value or named_flow or series
     if len(candidates) != 1:
         found = some(candidates) or "none"
         raise FileError(f"{file.path} needs one variable of flows along time; it has {found}. See column= (--column).")
     flows = candidates[0]
-    if _is_stage(flows, data[flows].attrs):
+    if _is_stage(flows, data[flows].attrs) and not file.options.kind.is_level:
         raise FileError(
-            f"In {file.path}, {flows!r} looks like a stage. If it is wanted, choose it with column= (--column)."
+            f"In {file.path}, {flows!r} looks like a stage. If it is wanted, give quantity='level' (--quantity level), "
+            "or choose another with column= (--column)."
         )
     return flows
 

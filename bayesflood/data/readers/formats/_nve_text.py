@@ -14,8 +14,8 @@ from bayesflood.data.readers.registry import BY_KEYWORDS, Format, InputFile, reg
 from bayesflood.errors import FileError
 
 _SERIES = re.compile(r"(?m)^#DCHA +(\d+\.\d+\.\d+)\.(\d+)\.\d+")
-_DISCHARGE = "1001"
 _STAGE = "1000"
+_MEASURES = {"1001": ("flow", CUBIC_METRES), _STAGE: ("level", "m")}
 
 
 def _recognises(file: InputFile) -> bool:
@@ -36,7 +36,8 @@ def _series(block: Block, source: str) -> Series:
         )
     station, parameter = names[0]
     quantity = f"a stage (parameter {parameter})" if parameter == _STAGE else f"parameter {parameter}"
-    return Series(block, station, quantity, parameter == _DISCHARGE, CUBIC_METRES, ["date", "value"], gap_codes=[])
+    measures, unit = _MEASURES.get(parameter, (None, None))
+    return Series(block, station, quantity, measures, unit, ["date", "value"], gap_codes=[])
 
 
 register(Format(name="NVE text", precedence=BY_KEYWORDS + 20, recognises=_recognises, read=_read))

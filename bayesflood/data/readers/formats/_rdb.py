@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayesflood.data.gate import usgs, usgs_stations
-from bayesflood.data.gate.contents import Contents
+from bayesflood.data.gate.contents import Contents, Options
 from bayesflood.data.gate.headings import FLOW, MAXIMA, as_typed, is_number, name_of
 from bayesflood.data.readers.formats._peakfq import add_specification
 from bayesflood.data.readers.registry import BY_HEADINGS, BY_KEYWORDS, Format, InputFile, register
@@ -78,7 +78,7 @@ def _heads_floods(name: str) -> bool:
 def _contents(grid: Grid, start: int, file: InputFile, medium: str) -> Contents:
     grid = _from_header(grid, start)
     if file.role == "maxima" and usgs.are_headings(_names(grid.cells[0]), file.options.column):
-        return usgs.floods(_rows(grid, file.options.column), file.options, file.site, medium)
+        return usgs.floods(_rows(grid, file.options), file.options, file.site, medium)
     return _stations(grid, file)
 
 
@@ -95,19 +95,19 @@ def _from_header(grid: Grid, start: int) -> Grid:
     return replace(grid, cells=cells, lines=grid.lines[start:][kept])
 
 
-def _rows(grid: Grid, chosen: str | None) -> pd.DataFrame:
+def _rows(grid: Grid, options: Options) -> pd.DataFrame:
     """The table as text, by line. A file of several stations repeats its header, with other names for the series."""
     first_named = int(np.flatnonzero(grid.cells[0])[0])
     starts = np.flatnonzero(grid.cells[:, first_named] == grid.cells[0, first_named]).tolist()
     ends = [*starts[1:], len(grid.cells)]
-    table = pd.concat([_block(grid, start, end, chosen) for start, end in zip(starts, ends, strict=True)])
+    table = pd.concat([_block(grid, start, end, options) for start, end in zip(starts, ends, strict=True)])
     for name in {"site_no", usgs_stations.API_SITE}.intersection(table.columns):
         table[name] = table[name].map({site: as_typed(site) for site in table[name].dropna().unique()})
     table.attrs = {"source": grid.source, "delimiter": grid.delimiter}
     return table
 
 
-def _block(grid: Grid, start: int, end: int, chosen: str | None) -> pd.DataFrame:
+def _block(grid: Grid, start: int, end: int, options: Options) -> pd.DataFrame:
     """The rows under one header. They may lack their trailing tabs, but not their flow."""
     names = _names(grid.cells[start])
     block = pd.DataFrame(grid.cells[start + 1 : end], grid.lines[start + 1 : end], names, dtype=object)
@@ -123,14 +123,18 @@ def _block(grid: Grid, start: int, end: int, chosen: str | None) -> pd.DataFrame
         raise FileError(f"In {grid.source}, the column {repeated[0]!r} appears twice. Rename or remove one.")
 
     from_api = usgs_stations.API_SITE in block and "value" in block
-    column = "value" if from_api else usgs.discharge_column(list(block.columns), grid.source, chosen)
+    column = "value" if from_api else usgs.column_of_values(list(block.columns), grid.source, options)
+    if column == usgs.PEAK_STAGE_COLUMN:
+        # A year with no stage may end before its column.
+        return block
     cut_short = block[column].isna()
     if cut_short.any() and grid.delimiter != WORKSHEET:
         raise FileError(f"In {grid.source}, line {cut_short.idxmax()} is cut short. Download the file again.")
     if column in ("value", usgs.PEAK_COLUMN):
         return block
-    other_series = [name for name in block if usgs.DISCHARGE in name and name not in (column, f"{column}_cd")]
-    standard_names = {column: usgs.DISCHARGE, f"{column}_cd": f"{usgs.DISCHARGE}_cd"}
+    parameter = usgs.PARAMETERS[options.kind.quantity]
+    other_series = [name for name in block if parameter in name and name not in (column, f"{column}_cd")]
+    standard_names = {column: parameter, f"{column}_cd": f"{parameter}_cd"}
     return block.drop(columns=other_series).rename(columns=standard_names)
 
 

@@ -9,9 +9,11 @@ from __future__ import annotations
 import pandas as pd
 
 from bayesflood.data.gate.contents import Contents
+from bayesflood.data.gate.levels import cure_for_lack
 from bayesflood.data.gate.numbers import decimal_mark, parse_numbers
 from bayesflood.data.gate.units import CUBIC_METRES
 from bayesflood.data.gate.years import place_in_years
+from bayesflood.data.kinds import Kind
 from bayesflood.data.names import key
 from bayesflood.data.readers.formats._survey_symbols import flags_of
 from bayesflood.data.readers.header import table_below
@@ -30,8 +32,13 @@ _COLUMNS = {
     "symbol": ("discharge_symbol_en", "max_symbol_en", "symbol_en", "sym", "symbol", "symbol_symbole"),
     "approval": ("approval_approbation",),
 }
-# A row is read if these columns match. Discharge is named in words, or by one of the Survey's parameter codes.
-_WANTED = {"quantity": r"(?:1|6|47)(?:\.0)?|q|.*(?:discharge|flow|d.bit).*", "extreme": "max.*"}
+# What replaces the discharge in those headings, if levels are wanted.
+_OF_LEVELS = {"flow": "level", "discharge": "level", "debit": "niveau", "discharge_symbol_en": "level_symbol_en"}
+# A quantity is named in words, or by one of the Survey's parameter codes.
+_QUANTITIES = {
+    "flow": r"(?:1|6|47)(?:\.0)?|q|.*(?:discharge|flow|d.bit).*",
+    "level": r"(?:2|3|46)(?:\.0)?|h|.*(?:level|niveau).*",
+}
 _HEADER_ROWS = 10
 _HEADER_COLUMNS = 100
 
@@ -66,24 +73,26 @@ def _read(file: InputFile) -> Contents:
     table = table_below(grid, start, Contents(""))
     source = grid.source
     options = file.options
-    frame = _known_columns(table)
+    kind = options.kind
+    frame = _known_columns(table, kind)
     if "value" not in frame or ("year" not in frame and "date" not in frame):
         raise FileError(f"{source} has the columns {some(table.columns, 8)}. Download it in the date-and-value layout.")
     if "site" not in frame:
         frame["site"] = file.site
+    others = "water levels or minima" if kind.is_flood else "another quantity or extreme"
     wanted = pd.Series(True, frame.index)
-    for column, pattern in _WANTED.items():
+    for column, pattern in (("quantity", _QUANTITIES[kind.quantity]), ("extreme", f"{kind.extreme}.*")):
         if column in frame:
             wanted &= frame.pop(column).str.fullmatch(pattern, case=False).astype(bool)
     if not wanted.any():
-        raise FileError(f"{source} has water levels or minima, and no flows. Download the discharge.")
+        raise FileError(f"{source} has {others}, and no {kind.quantity}s. {cure_for_lack(kind)}")
 
-    contents = Contents("Water Survey of Canada", unit=CUBIC_METRES)
+    contents = Contents("Water Survey of Canada", unit="m" if kind.is_level else CUBIC_METRES)
     if not wanted.all():
-        contents.note(f"In {source}, {(~wanted).sum()} rows are water levels or minima, and are not read.")
+        contents.note(f"In {source}, {(~wanted).sum()} rows are {others}, and are not read.")
     frame = frame[wanted].copy()
     mark = decimal_mark([frame["value"]], grid.delimiter, source, options.decimal)
-    frame["value"] = parse_numbers(frame["value"], mark, flows=True)
+    frame["value"] = parse_numbers(frame["value"], mark, flows=not kind.is_level)
     _add_flags(frame)
     frame.attrs["source"] = source
     place_in_years(frame, options, contents)
@@ -99,11 +108,13 @@ def _add_flags(frame: pd.DataFrame) -> None:
         frame["flags"] = parts[0]
 
 
-def _known_columns(table: pd.DataFrame) -> pd.DataFrame:
+def _known_columns(table: pd.DataFrame, kind: Kind) -> pd.DataFrame:
     keys = [key(heading) for heading in table.columns]
     columns = {}
     for column, spellings in _COLUMNS.items():
-        present = [spelling for spelling in spellings if spelling in keys]
+        meant = [_OF_LEVELS.get(spelling, spelling) if kind.is_level else spelling for spelling in spellings]
+        meant = [spelling.replace("max", kind.extreme) for spelling in meant]
+        present = [spelling for spelling in meant if spelling in keys]
         if present:
             columns[column] = table.iloc[:, keys.index(present[0])]
     return pd.DataFrame(columns)

@@ -38,12 +38,13 @@ def _series(block: Block, file: InputFile) -> Series:
     unit = standard(fields.get("CUNIT", ""))
     is_stage = is_length(unit) or (bool(_STAGES.fullmatch(key(name))) and not is_flow(unit))
     holds_flows = not is_stage and (is_flow(unit) or not name or bool(_FLOWS.fullmatch(key(name))))
+    measures = "flow" if holds_flows else None
     stated = " in ".join(filter(None, [name, unit]))
     return Series(
         block,
         site=fields.get("SANR") or fields.get("REXCHANGE") or fields.get("SNAME") or file.site,
         quantity=f"a stage ({stated})" if is_stage else stated,
-        is_flow=holds_flows,
+        measures="level" if is_stage else measures,
         unit=unit or None,
         columns=["date" if heading == "timestamp" else heading for heading in layout],
         gap_codes=[fields.get("RINVAL") or _USUAL_GAP],
