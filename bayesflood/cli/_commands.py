@@ -64,6 +64,13 @@ Priors = Annotated[
     list[str] | None,
     Option(metavar="NAME=PRIOR", help="A parameter's prior, named as in PyMC, such as Normal(0.1, 0.05); repeat it."),
 ]
+Allowance = Annotated[
+    list[str] | None,
+    Option(
+        metavar="[PERCENTILE=]FACTOR",
+        help="A climate allowance, as 1.2 or +20%. For an uncertain one give several, as 50=1.2,70=1.3,95=1.6.",
+    ),
+]
 Life = Annotated[int, Option(min=1, help="The design life in years.")]
 DropIncomplete = Annotated[
     bool, Option("--drop-incomplete", help="Leave out, and name, the sites that lack a descriptor.")
@@ -71,9 +78,7 @@ DropIncomplete = Annotated[
 TableOut = Annotated[Path | None, Option("--table", "--out", help="Write the table to this .csv or .xlsx file.")]
 _TABLE_OR_MAP = "Write the table to this .csv or .xlsx file, or as a map to this .geojson or .gpkg file."
 TableOrMapOut = Annotated[Path | None, Option("--table", "--out", help=_TABLE_OR_MAP)]
-Crs = Annotated[
-    str | None, Option(help="The map's CRS, such as EPSG:27700. Any x and y in km are taken to be on it.")
-]
+Crs = Annotated[str | None, Option(help="The map's CRS, such as EPSG:27700. Any x and y in km are taken to be on it.")]
 # For the commands whose --out saves a result.
 Table = Annotated[Path | None, Option("--table", help="Write the table to this .csv or .xlsx file.")]
 
@@ -98,6 +103,9 @@ class Reading:
     season: Annotated[tuple[int, int] | None, Option(metavar="FIRST LAST", help="A season's months.")] = None
     completeness: Annotated[float, Option(help="The share of days that a year of a daily series needs.")] = 0.9
     daily: Annotated[bool, Option("--daily", help="Use HYDAT's daily flows, not its peaks.")] = False
+    quantity: Annotated[str | None, Option(help="level, for water levels on any datum. [default: flow]")] = None
+    extreme: Annotated[str, Option(help="max, or min for annual minima and low flows.")] = "max"
+    duration: Annotated[int | None, Option(help="With --extreme min: the days in a mean, such as 7.")] = None
 
     @property
     def inputs(self) -> list[Path | None]:
@@ -145,6 +153,7 @@ class SiteOptions(Reading):
     out: Annotated[Path | None, Option(help="Also save the fit of the one site here.")] = None
     table: Annotated[Path | None, Option("--table", help=_TABLE_OR_MAP)] = None
     crs: Crs = None
+    allowance: Allowance = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,6 +187,7 @@ class PeaksOptions:
     seed: Seed = None
     out: Annotated[Path | None, Option(help="Also save the fit here.")] = None
     table: Table = None
+    allowance: Allowance = None
     typed: frozenset[str] = frozenset()
 
 
@@ -227,6 +237,10 @@ class LevelsOptions:
     drop_incomplete: DropIncomplete = False
     out: TableOrMapOut = None
     crs: Crs = None
+    allowance: Allowance = None
+    regional_skew: Annotated[
+        bool, Option("--regional-skew", help="Instead, print an lp3 fit's regional skew at each --site or --at.")
+    ] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -283,6 +297,7 @@ class DesignOptions:
     drop_incomplete: DropIncomplete = False
     out: TableOrMapOut = None
     crs: Crs = None
+    allowance: Allowance = None
     typed: frozenset[str] = frozenset()
 
 
@@ -314,6 +329,7 @@ class ReportOptions:
     decimal: Decimal = None
     drop_incomplete: DropIncomplete = False
     flow: Flows = None
+    allowance: Allowance = None
     typed: frozenset[str] = frozenset()
 
 

@@ -29,7 +29,7 @@ _USUAL_POWERS = (1, 2)
 _MEANINGS = {
     "predictive": "predictive_return_period says how often design_flood would be exceeded once uncertainty is counted, "
     "and predictive is the flood that would be exceeded once in return_period years.",
-    "predictive_q100": "The return period counts uncertainty, as does the 100-year flood predictive_q100.",
+    "predictive_q100": "The return period counts uncertainty, as does the 100-year {noun} predictive_q100.",
 }
 
 
@@ -48,9 +48,10 @@ def design(options: DesignOptions) -> None:
     result = Tabulated.of(posterior, table)
     show_or_map([result], out=options.out, sites=options.at, decimal=options.decimal, crs=options.crs)
     if "risk" in table:
-        tell(f"Risk is the predictive chance of an exceedance in {options.life} years.")
+        event = "a value so low" if posterior.kind.is_minimum else "an exceedance"
+        tell(f"Risk is the predictive chance of {event} in {options.life} years.")
     for column in _MEANINGS.keys() & set(table):
-        tell(_MEANINGS[column])
+        tell(_MEANINGS[column].format(noun=posterior.kind.noun))
 
 
 def _refuse_contradictions(options: DesignOptions) -> None:
@@ -100,6 +101,12 @@ def _by_loss(posterior: FloodPosterior, options: DesignOptions) -> pd.DataFrame:
 
 
 def _by_cost(posterior: FloodPosterior, options: DesignOptions) -> pd.DataFrame:
+    if options.cost_per_flow is not None:
+        posterior.kind.refuse_levels(
+            "--cost-per-flow",
+            "it prices a height from the datum's zero",
+            "List heights and their costs with --options.",
+        )
     costs = _costs(options)
     designs = None if options.options_file is None else read_options(options.options_file, options.decimal)
     if options.gauging_years:

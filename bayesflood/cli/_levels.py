@@ -21,7 +21,7 @@ from bayesflood.cli._commands import (
     SiteOptions,
 )
 from bayesflood.cli._maps import Tabulated, check_map, show_or_map
-from bayesflood.cli._output import check_destination
+from bayesflood.cli._output import check_destination, show, tell
 from bayesflood.data.geometry import column_named
 from bayesflood.data.readers import read_sites, sites_to_predict
 from bayesflood.decision.life import over_life
@@ -37,6 +37,9 @@ _TableOptions = LevelsOptions | PeaksOptions | SiteOptions
 def levels(options: LevelsOptions) -> None:
     """Show the design floods, or the return periods of some flows, at the fit's own sites or at new ones."""
     check_destination(options.out, options.fit, options.at)
+    if options.regional_skew:
+        show(_regional_skews(options), out=options.out)
+        return
     check_map(options.out, options.crs)
     flows = flows_wanted(options)
     posterior = open_posterior(options)
@@ -44,6 +47,35 @@ def levels(options: LevelsOptions) -> None:
         posterior = posterior.select(flows)
     result = Tabulated.of(posterior, table_of(posterior, flows, options))
     show_or_map([result], out=options.out, sites=options.at, decimal=options.decimal, crs=options.crs)
+
+
+def _regional_skews(options: LevelsOptions) -> pd.DataFrame:
+    """``site, skew, sd, mse``. The second and third are what ``site --regional-skew`` takes."""
+    fit = load(options.fit)
+    if not isinstance(fit, RegionalFit):
+        raise ModelError(
+            f"{options.fit} is not a regional fit, so it has no regional skew. Give one of fit --family lp3."
+        )
+    if options.return_period or options.flow or options.allowance:
+        raise ModelError("--regional-skew prints skews in place of floods. Leave out -T, --flow and --allowance.")
+    if bool(options.site) == (options.at is not None):
+        raise ModelError("--regional-skew needs either --site or --at. Each gauge takes a fit of its own, without it.")
+    targets: dict[str, str | pd.DataFrame] = {site: site for site in options.site or ()}
+    if options.at is not None:
+        table = sites_to_predict(read_sites(options.at, options.decimal), fit.network.sites)
+        targets = {site: table[table["site"] == site] for site in table["site"]}
+    skews = {site: fit.regional_skew(target, seed=options.seed) for site, target in targets.items()}
+    rows = [(site, skew.mean, skew.sd, skew.mse) for site, skew in skews.items()]
+    return pd.DataFrame(rows, columns=["site", "skew", "sd", "mse"])
+
+
+def allowed_for(posterior: FloodPosterior, words: list[str] | None) -> FloodPosterior:
+    """The posterior with any ``--allowance``. One that it then carries is told."""
+    if words:
+        posterior = posterior.with_allowance(_values.allowance(words))
+    if posterior.allowance is not None:
+        tell(f"The result carries a climate allowance: {posterior.allowance}.")
+    return posterior
 
 
 def flows_wanted(options: _TableOptions) -> Flows | None:
@@ -64,11 +96,16 @@ def table_of(posterior: FloodPosterior, flows: Flows | None, options: _TableOpti
 
 
 def open_posterior(options: LevelsOptions | DesignOptions | ReportOptions, life: int = 1) -> FloodPosterior:
-    """A saved fit as ``--year``, ``--at`` and ``--site`` narrow it. The year is the first of the ``life``."""
+    """A saved fit with ``--at``, ``--site``, ``--allowance`` and ``--year``, which is the first of the ``life``."""
     path = options.fit
     saved = load(path)
     if not isinstance(saved, FloodPosterior):
         raise ModelError(f"{path} holds a {type(saved).__name__}, which has no flood posterior. Give a saved fit.")
+    fit, calls = saved.lineage()
+    # New sites are predicted from the fit itself, and then get the allowance that was saved with it.
+    postponed = calls if options.at is not None and [call.name for call in calls] == ["with_allowance"] else ()
+    if postponed:
+        saved = fit
     if options.year is not None and saved.trend() is None and not isinstance(saved, SitePosterior):
         raise ModelError(f"{path} has no trend, so it is the same in every year. Leave out the year.")
     if options.at is not None and not isinstance(saved, RegionalFit):
@@ -79,6 +116,9 @@ def open_posterior(options: LevelsOptions | DesignOptions | ReportOptions, life:
         posterior = _predict(saved, options.at, options)
     if options.site:
         posterior = posterior.select(options.site)
+    for call in postponed:
+        posterior = call(posterior)
+    posterior = allowed_for(posterior, options.allowance)
     if options.year is not None or options.covariate:
         held = _values.covariates(options.covariate or [])
         posterior, notes = over_life(posterior, life, options.year, held)

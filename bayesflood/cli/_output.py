@@ -15,18 +15,31 @@ from bayesflood.files import check_writable, csv_text, write_table
 if TYPE_CHECKING:
     import pandas as pd
 
+    from bayesflood.data.kinds import Kind
 
-def show(table: pd.DataFrame, *, unit: str | None = None, out: Path | None = None, digits: int = 6) -> None:
+
+_DIGITS_OF_LEVELS = 8
+
+
+def show(
+    table: pd.DataFrame, *, unit: str | None = None, out: Path | None = None, digits: int = 6, kind: Kind | None = None
+) -> None:
     """Give a table: to a file if one is named; otherwise in aligned columns on a terminal, and as CSV in a pipe."""
+    of_levels = kind is not None and kind.is_level
+    if of_levels:
+        # The leading digits of a level are the datum's.
+        digits = max(digits, _DIGITS_OF_LEVELS)
     if out is not None:
         write_table(table, out, digits=digits)
         tell(f"Wrote {out}.")
     elif sys.stdout.isatty():
-        print(table.to_string(index=False, float_format=_readable, na_rep=""))
+        print(table.to_string(index=False, float_format="{:,.7g}".format if of_levels else _readable, na_rep=""))
     else:
         sys.stdout.write(csv_text(table, digits))
     if unit:
-        tell(f"Flows are in {unit}.")
+        tell(f"{'Levels' if of_levels else 'Flows'} are in {unit}.")
+    if kind is not None and not kind.is_flood:
+        tell(f"The table is of {kind.noun}s.")
 
 
 def tell(message: str) -> None:

@@ -45,7 +45,7 @@ def read(options: ReadOptions) -> None:
     table = getattr(network, options.part)
     if options.part == "maxima":
         table = _without_unused_columns(table)
-    show(table, unit=network.unit, out=options.out, digits=_DIGITS)
+    show(table, unit=network.unit, out=options.out, digits=_DIGITS, kind=network.kind)
 
 
 def read_network(reading: Reading) -> Network:
@@ -65,6 +65,9 @@ def _network_and_formats(reading: Reading) -> tuple[Network, list[str]]:
         season=reading.season,
         completeness=reading.completeness,
         daily=reading.daily,
+        quantity=reading.quantity,
+        extreme=reading.extreme,
+        duration=reading.duration,
         stations=reading.site or None,
     )
     return read_described(reading.maxima, reading.sites, reading.thresholds, reading.unit, how_to_read)
@@ -73,7 +76,7 @@ def _network_and_formats(reading: Reading) -> tuple[Network, list[str]]:
 def _tell_what_a_fit_would_find(network: Network) -> None:
     """Give the warnings of a fit on these floods. Its error is only told, so that the table can still be seen."""
     try:
-        _, notes = observations_of(network.maxima, network.thresholds)
+        _, notes = observations_of(network.maxima, network.thresholds, network.kind)
     except DataError as error:
         tell(f"A fit would stop here: {error}")
     else:

@@ -11,7 +11,7 @@ from typing import Any
 from bayesflood.atsite import screen
 from bayesflood.atsite.bayes import SiteModel, stack
 from bayesflood.cli._commands import SiteOptions, low_outlier_rule
-from bayesflood.cli._levels import flows_wanted, table_of
+from bayesflood.cli._levels import allowed_for, flows_wanted, table_of
 from bayesflood.cli._maps import Tabulated, check_map, show_or_map
 from bayesflood.cli._output import check_destination, tell
 from bayesflood.cli._priors import named_priors
@@ -52,10 +52,11 @@ def site(options: SiteOptions) -> None:
         tell("\n".join(result.summary_lines()))
         if not result.covariate_names:
             _warn_if_not_steady(record)
-        posterior = result if options.year is None else result.at(year=options.year)
+        allowed = allowed_for(result, options.allowance)
+        posterior = allowed if options.year is None else allowed.at(year=options.year)
         results.append(Tabulated.of(posterior, table_of(posterior, flows, options)))
         if options.out is not None:
-            result.save(options.out)
+            allowed.save(options.out)  # type: ignore[attr-defined]
     show_or_map(results, out=options.table, sites=options.sites, decimal=options.decimal, crs=options.crs)
 
 
@@ -85,7 +86,7 @@ def _warn_if_not_steady(record: Record) -> None:
         return
     # The gate has already had its say on these floods.
     with warnings.catch_warnings(action="ignore", category=DataWarning):
-        tests = screen(Record(record.values, record.years))
+        tests = screen(Record(record.values, record.years, quantity=record.quantity))
     for test in tests[tests["p_value"] < _SCREENING_LEVEL].itertuples():
         finding = f"{test.test} finds {test.alternative} at site {record.site} (p = {test.p_value:.2g})"
         emit([ModelWarning(f"{finding}, and the fit assumes none.", [record.site])])

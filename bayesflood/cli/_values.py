@@ -1,4 +1,4 @@
-"""Flags whose words must be put together: those that state a loss, ``--flow`` and ``--covariate``."""
+"""Flags whose words must be put together: those that state a loss, ``--flow``, ``--allowance`` and ``--covariate``."""
 
 from __future__ import annotations
 
@@ -59,6 +59,30 @@ def covariates(words: list[str]) -> dict[str, float]:
             raise ModelError("Give --covariate as NAME=VALUE, once for each covariate, and the year as --year.")
         values[name] = _number("--covariate", value)
     return values
+
+
+def allowance(words: list[str]) -> float | dict[float, float]:
+    """What ``--allowance`` gave: one factor, or factors by percentile. A change such as +20% is the factor 1.2."""
+    entries = [entry.strip() for word in words for entry in word.split(",")]
+    if len(entries) == 1 and "=" not in entries[0]:
+        return _factor(entries[0])
+    factors = {}
+    for entry in entries:
+        percentile, equals, factor = entry.partition("=")
+        if not equals or _number("--allowance", percentile) in factors:
+            raise ModelError("Give --allowance one factor, as 1.2, or one for each percentile, as 50=1.2,95=1.6.")
+        factors[float(percentile)] = _factor(factor)
+    return factors
+
+
+def _factor(word: str) -> float:
+    if not word.endswith("%"):
+        return _number("--allowance", word)
+    change = _share("--allowance", word)
+    # Without its sign, 120% may be the factor or the change.
+    if change >= 1 and not word.startswith("+"):
+        raise ModelError(f"--allowance {word} could be a factor or a change. Write {change:g}, or +{word}.")
+    return 1 + change
 
 
 def _costs(flag: str, words: list[str]) -> dict[float, float]:

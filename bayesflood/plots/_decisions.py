@@ -16,7 +16,6 @@ from bayesflood.decision.life import over_life
 from bayesflood.decision.loss import SQUARED, Loss, loss_name
 from bayesflood.decision.policies import DynamicPolicy
 from bayesflood.decision.policies.cells import STATISTICS
-from bayesflood.display import rounded
 from bayesflood.errors import ModelError, emit
 from bayesflood.plots import _style
 from bayesflood.results import FloodPosterior
@@ -69,7 +68,7 @@ def loss_curve_data(
     interval = at_site.table(period).iloc[0]
     reach = _REACH_IN_WIDTHS * (interval["upper"] - interval["lower"])
     # A wide interval must not take the curve down to negative flows.
-    smallest = max(best - reach, best / 4)
+    smallest = best - reach if at_site.kind.is_level else max(best - reach, best / 4)
     flows = np.union1d(np.linspace(smallest, best + reach, _CURVE_POINTS), best)
     return LossData(expected_loss(at_site, period, loss, flows), best)
 
@@ -116,12 +115,12 @@ def loss_curve(
     ax = _style.axes(ax)
     earlier_curves, _ = ax.get_legend_handles_labels()
     style = _style.line_style(len(earlier_curves))
-    label = f"{_style.literal(loss_name(loss))}: least at {rounded(best)}"
+    label = f"{_style.literal(loss_name(loss))}: least at {posterior.kind.written(best)}"
     ax.plot(curve["flow"], curve["expected_loss"], label=label, **style)
     ax.plot(best, curve["expected_loss"].min(), "o", color=style["color"])
     adopted = f"Adopted {return_period:g}-year level" if posterior.kind.is_level else f"Adopted Q{return_period:g}"
     ax.set(xlabel=_style.flow_label(posterior.unit, adopted), ylabel="Expected loss")
-    ax.set_title(_style.literal(curve["site"][0]))
+    ax.set_title(_style.literal(curve["site"][0]) + _style.allowance_note(posterior))
     _style.legend(ax, loc="upper center")
     return ax
 

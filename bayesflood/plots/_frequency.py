@@ -136,8 +136,7 @@ def frequency_curve(
     _use_gumbel_paper(ax, periods.to_numpy())
     quantity = (kind.noun if kind.is_minimum else kind.quantity).capitalize()
     ax.set(xlabel="Return period (years)", ylabel=_style.flow_label(posterior.unit, quantity))
-    carried = "" if posterior.allowance is None else ", with a climate allowance on the curves"
-    ax.set(title=_style.literal(curve["site"].iloc[0]) + carried)
+    ax.set(title=_style.literal(curve["site"].iloc[0]) + _style.allowance_note(posterior))
     if kind.is_level:
         ax.ticklabel_format(axis="y", useOffset=False)
     else:

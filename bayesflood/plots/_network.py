@@ -131,7 +131,7 @@ def level_map(
     label = _style.flow_label(posterior.unit, f"Median Q{return_period:g}")
     if per is not None:
         label += f" / {_style.literal(per)}"
-    colour_bar = ax.figure.colorbar(points, ax=ax, label=label)
+    colour_bar = ax.figure.colorbar(points, ax=ax, label=label + _style.allowance_note(posterior))
     _style.plain_log_ticks(colour_bar.ax.yaxis)
     _add_size_legend(ax, log_widths, area_per_width, prob)
     return ax

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
+    from bayesflood.results import FloodPosterior
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE = "#0072B2"
 VERMILION = "#D55E00"
@@ -49,6 +51,11 @@ def literal(text: str) -> str:
 def flow_label(unit: str | None, quantity: str = "Flow") -> str:
     """An axis label, with the unit if it is known."""
     return f"{quantity} ({literal(unit)})" if unit else quantity
+
+
+def allowance_note(posterior: FloodPosterior) -> str:
+    """The end of a title or a label, if the posterior carries a climate allowance."""
+    return "" if posterior.allowance is None else ", with a climate allowance"
 
 
 def line_style(number: int) -> dict[str, Any]:

@@ -32,11 +32,13 @@ class Table:
     caption: str = ""
     words: Sequence[str] = ()
     """The columns of prose, which are aligned left as the first is."""
+    write: Callable[[float], str] = rounded
+    """How a cell that is a float is written."""
 
     @property
     def rows(self) -> list[list[str]]:
         """The text of every cell."""
-        return [[_cell_text(cell) for cell in row] for row in self.frame.itertuples(index=False)]
+        return [[_cell_text(cell, self.write) for cell in row] for row in self.frame.itertuples(index=False)]
 
 
 @dataclass(frozen=True)
@@ -119,7 +121,7 @@ def heading(column: str) -> str:
     return column.replace("_", " ").capitalize()
 
 
-def _cell_text(cell: Any) -> str:
+def _cell_text(cell: Any, write: Callable[[float], str]) -> str:
     if pd.isna(cell):
         return ""
-    return rounded(cell) if isinstance(cell, float) else str(cell)
+    return write(cell) if isinstance(cell, float) else str(cell)

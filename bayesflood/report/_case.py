@@ -15,11 +15,13 @@ from bayesflood.atsite.bayes import ModelAverage, SiteFit
 from bayesflood.atsite.bayes.posterior import SitePosterior
 from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.data import Network
+from bayesflood.data.kinds import Kind
 from bayesflood.decision import design_flood, lifetime_risk
 from bayesflood.decision.loss import Loss
 from bayesflood.decision.summary import design_table
 from bayesflood.errors import ModelError
 from bayesflood.hierarchical import RegionalFit
+from bayesflood.report._blocks import signed_percent
 from bayesflood.results import FloodPosterior
 from bayesflood.results.call import Call
 
@@ -61,8 +63,13 @@ class Case:
         return fit_behind(self.posterior)
 
     @property
+    def kind(self) -> Kind:
+        """What the values are."""
+        return self.posterior.kind
+
+    @property
     def calls(self) -> tuple[Call, ...]:
-        """The calls of ``predict``, ``select`` and ``at`` that lead from the fit to the posterior."""
+        """The calls of ``predict``, ``select``, ``at`` and the like that lead from the fit to the posterior."""
         _, calls = self.posterior.lineage()
         return calls
 
@@ -143,8 +150,8 @@ class Case:
 
     @property
     def flood_name(self) -> str:
-        """Such as "100-year flood"."""
-        return f"{self.period:g}-year flood"
+        """Such as "100-year flood", or "10-year low flow"."""
+        return f"{self.period:g}-year {self.kind.noun}"
 
     def with_unit(self, flow: str) -> str:
         """A flow, followed by its unit if that is known."""
@@ -154,4 +161,15 @@ class Case:
     def unit_note(self) -> str:
         """The sentence that ends the caption of a table of flows."""
         unit = self.posterior.unit or "the unit of the data, which they do not state"
-        return f"Flows are in {unit}."
+        return f"{self.kind.quantity.capitalize()}s are in {unit}."
+
+    def changes(self, floods: pd.Series) -> pd.Series:
+        """By site, from the report's own flood to these: relative for flows, and a difference for levels."""
+        leading = self.design["design_flood"]
+        if self.kind.is_level:
+            return floods - leading
+        return (floods / leading - 1).mask(floods.eq(leading), 0.0)
+
+    def change_in_words(self, change: float) -> str:
+        """One of `changes`, with its sign."""
+        return self.with_unit(f"{change:+.2f}") if self.kind.is_level else signed_percent(change)

@@ -47,8 +47,9 @@ def _overview(network: Network) -> str:
     maxima = network.maxima
     years = maxima["year"].dropna()
     span = "" if years.empty else f", from {years.min()} to {years.max()}"
+    values = counted(len(maxima), f"annual {network.kind.noun}")
     words = (
-        f"The data are {counted(len(maxima), 'annual flood')} at {counted(maxima['site'].nunique(), 'gauge')}{span}. "
+        f"The data are {values} at {counted(maxima['site'].nunique(), 'gauge')}{span}. "
         f"Historical: {maxima['historical'].sum()}. Known only by bounds: {maxima['value'].isna().sum()}. "
         f"Perception thresholds: {len(network.thresholds)}."
     )
@@ -144,7 +145,8 @@ def _set_aside(case: Case) -> Iterator[Block]:
     if len(left_out) > _MOST_ROWS:
         left_out = left_out.groupby("reason", as_index=False).agg(floods=("site", "size"), sites=("site", "nunique"))
     if not left_out.empty:
-        yield Table(left_out.rename(columns=str.capitalize), "Floods that the reader left out.", words=["Reason"])
+        caption = f"{case.kind.noun.capitalize()}s that the reader left out."
+        yield Table(left_out.rename(columns=str.capitalize), caption, words=["Reason"], write=case.kind.written)
     if isinstance(case.fit, RegionalFit) and not case.fit.low_outliers.empty:
         if low_outliers_need_an_appendix(case.fit):
             yield "The low outliers are listed gauge by gauge at the end."

@@ -71,7 +71,7 @@ def verdict(case: Case, doubts: list[BayesfloodWarning]) -> Verdict:
         reasons.append("Some of the data were set aside, flagged or reinterpreted. Read the section Data.")
 
     if failures:
-        return Verdict("fail", "Do not rely on these floods: the computation failed its checks.", reasons)
+        return Verdict("fail", f"Do not rely on these {case.kind.noun}s: the computation failed its checks.", reasons)
     if too_small:
         words = f"Use with care: a recommended flood would be exceeded far more often than a {case.flood_name} should."
         return Verdict("care", words, reasons)
@@ -113,7 +113,9 @@ def _sampler_table(case: Case) -> Table:
                 "Divergences": divergences,
             }
         )
-    caption = "For the 100-year flood. R-hat should be near 1, and there should be 400 or more effective draws."
+    caption = (
+        f"For the 100-year {case.kind.noun}. R-hat should be near 1, and there should be 400 or more effective draws."
+    )
     return Table(pd.DataFrame(rows), caption, words=["Drawn by"])
 
 

@@ -57,6 +57,13 @@ def _site_assumptions(fit: SiteFit) -> Iterator[str]:
             yield f"The {name} changes with {formula}, under a wide normal prior centred on no change."
     if model.populations:
         yield f"Each year's maximum is the larger of two independent floods: {' and '.join(model.populations)}."
+    if fit.kind.is_level:
+        yield "The values are levels. Another datum would move every result by the same amount."
+    if fit.kind.is_minimum:
+        yield f"The values are annual minima, so a return period is that of a {fit.kind.quantity} so low or lower."
+    dry_below = fit.density.evidence.dry_below
+    if fit.kind.is_minimum and dry_below > 0:
+        yield f"A dry year counts as being under {dry_below:g}, and any flow that the curve puts under that is zero."
     if fit.low_outlier_threshold:
         yield f"Floods under {fit.low_outlier_threshold:g} count only as being under it."
     error = model.measurement_error

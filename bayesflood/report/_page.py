@@ -48,6 +48,9 @@ from bayesflood.version import __version__
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_TITLE = "Design flood report"
+_TITLE_OF_MINIMA = "Low {} report"
+
 
 class _Findings(NamedTuple):
     """What must be known before the first section can be written."""
@@ -66,7 +69,7 @@ def write(
     *,
     life: float = 50,
     prob: float = 0.9,
-    title: str = "Design flood report",
+    title: str = _TITLE,
     comparison: Comparison | None = None,
     refit: bool = True,
     executor: Executor = None,
@@ -77,7 +80,8 @@ def write(
     Parameters
     ----------
     posterior
-        A fit of a site, its peaks or a region, a model average, or what its ``predict``, ``select`` or ``at`` returns.
+        A fit of a site, its peaks or a region, a model average, or what its ``predict``, ``select``, ``at`` or
+        ``with_allowance`` returns.
     path
         The HTML file to write.
     return_period
@@ -130,7 +134,7 @@ def write(
     # which run as the template is rendered.
     with warnings.catch_warnings(action="ignore", category=BayesfloodWarning):
         page = _template().render(
-            title=title,
+            title=_TITLE_OF_MINIMA.format(case.kind.quantity) if title == _TITLE and case.kind.is_minimum else title,
             headline=findings.headline,
             meaning=_recommendation.meaning(case),
             sections=_sections(case, findings, variants, refit, comparison),
@@ -167,7 +171,7 @@ def _sections(
             *_sensitivity.largest_change(case, variants),
             *_recommendation.curves(case),
         ],
-        "Return periods of floods": _rarity.section(case, findings.given_flows),
+        f"Return periods of {case.kind.noun}s": _rarity.section(case, findings.given_flows),
         **_data_and_model(case, findings),
         "What the estimate rests on": _explanation.section(case),
         "Fitted parameters": _parameters.section(case),

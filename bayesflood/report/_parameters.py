@@ -38,8 +38,10 @@ def section(case: Case) -> Iterator[Block]:
 
 def _table(case: Case, rows: pd.DataFrame, caption: str) -> Table:
     table = rows.filter(["site", "parameter"]).rename(columns=str.capitalize)
-    table["Median"] = rows["median"].map(rounded)
-    table[f"{100 * case.prob:g} % interval"] = interval(rows)
+    # The leading digits of a level's location are the datum's.
+    write = "{:,.6g}".format if case.kind.is_level else rounded
+    table["Median"] = rows["median"].map(write)
+    table[f"{100 * case.prob:g} % interval"] = interval(rows, write)
     return Table(table, caption, words=["Parameter"])
 
 
@@ -49,7 +51,7 @@ def _conventions(case: Case) -> Iterator[str]:
         yield "The rate is in peaks a year. The scale and the shape are of their excesses; xi > 0 is a heavy tail."
     else:
         for name in dict.fromkeys(fit.model.family for fit in case.members.values()):
-            yield f"{name}: {get_family(name).description}."
+            yield f"{name}: {get_family(name, case.kind.is_minimum).description}."
     yield case.unit_note
 
 

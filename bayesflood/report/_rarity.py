@@ -29,34 +29,40 @@ def section(case: Case, given: pd.DataFrame | None) -> list[Block]:
         parts.insert(0, given.assign(flood="as given"))
     if not parts:
         return []
+    kind = case.kind
+    noun = kind.noun.capitalize()
     rows = pd.concat(parts, ignore_index=True)
     columns = {
         "Site": rows["site"],
-        "Flood": rows["flood"],
-        "Flow": [f"{flow:,.7g}" for flow in rows["flow"]],
+        noun: rows["flood"],
+        kind.quantity.capitalize(): [f"{flow:,.7g}" for flow in rows["flow"]],
         "Median": rows["median"].map(years),
         f"{100 * case.prob:g} % interval": interval(rows, years),
         "Predictive": rows["predictive"].map(years),
     }
-    when = ", for the same years as the floods above" if named_years(case.posterior) else ""
+    when = f", for the same years as the {kind.noun}s above" if named_years(case.posterior) else ""
     words = (
-        "The median and the interval describe the true return period. The predictive one is 1 over the chance of an "
-        "exceedance in a year, once uncertainty is counted."
+        "The median and the interval describe the true return period. The predictive one is 1 over the chance of "
+        f"{'a value so low' if kind.is_minimum else 'an exceedance'} in a year, once uncertainty is counted."
     )
     if (rows["upper"] == float("inf")).any():
-        words += " Unbounded means that some of the fitted curves end below the flow, and not that it cannot occur."
-    return [Table(pd.DataFrame(columns), f"Return periods in years{when}. {case.unit_note}", words=["Flood"]), words]
+        side = "above" if kind.is_minimum else "below"
+        words += (
+            f" Unbounded means that some of the fitted curves end {side} the {kind.quantity}, and not that it "
+            "cannot occur."
+        )
+    return [Table(pd.DataFrame(columns), f"Return periods in years{when}. {case.unit_note}", words=[noun]), words]
 
 
 def _of_largest_floods(case: Case) -> Iterator[pd.DataFrame]:
-    """A row for each gauge. Under a trend there is none, since the report's curve is not that of the flood's year."""
-    if len(case.gauged) > IN_DETAIL_UP_TO or named_years(case.posterior):
+    """A row for each gauge. Under a trend or an allowance there is none, since the curve is not that of its year."""
+    if len(case.gauged) > IN_DETAIL_UP_TO or named_years(case.posterior) or case.posterior.allowance is not None:
         return
     measured = case.measured
     for site in case.gauged:
         floods = measured[measured["site"] == site]
         if not floods.empty:
-            largest = floods.loc[floods["value"].idxmax()]
+            largest = floods.loc[floods["value"].idxmin() if case.kind.is_minimum else floods["value"].idxmax()]
             year = "" if pd.isna(largest["year"]) else f", in {largest['year']}"
             row = case.posterior.select(site).return_period_quietly(largest["value"], case.prob)
-            yield row.assign(flood=f"largest recorded{year}")
+            yield row.assign(flood=f"{'lowest' if case.kind.is_minimum else 'largest'} recorded{year}")

@@ -14,10 +14,10 @@ import pandas as pd
 
 from bayesflood import plots
 from bayesflood.data.geometry import coordinate_columns
+from bayesflood.data.kinds import Kind
 from bayesflood.decision import PowerLoss, design_risk
 from bayesflood.decision.life import named_years
 from bayesflood.decision.loss import Loss, loss_name
-from bayesflood.display import rounded
 from bayesflood.errors import DataError, counted
 from bayesflood.report._blocks import Block, Picture, Table, heading, interval, percent, years
 from bayesflood.report._case import AT_THE_TOP_UP_TO, IN_DETAIL_UP_TO, Case
@@ -33,24 +33,31 @@ def headline(case: Case) -> str:
     """The answer in one line."""
     name = f"{case.lead.capitalize()} {case.flood_name}"
     floods = case.design["design_flood"]
+    carried = "" if case.posterior.allowance is None else ", with a climate allowance"
     if len(floods) > 1:
-        return f"{name}s at {counted(len(floods), 'site')}: {case.with_unit(_span(floods, rounded))}"
+        return f"{name}s at {counted(len(floods), 'site')}{carried}: {case.with_unit(_span(floods, case.kind.written))}"
     row = case.design.iloc[0]
     return (
-        f"{name} at {row.name}: {case.with_unit(rounded(row['design_flood']))} "
-        f"({100 * case.prob:g} % credible interval {rounded(row['lower'])} to {rounded(row['upper'])})"
+        f"{name} at {row.name}{carried}: {case.with_unit(case.kind.written(row['design_flood']))} "
+        f"({100 * case.prob:g} % credible interval {interval(case.design, case.kind.written).item()})"
     )
 
 
 def meaning(case: Case) -> str:
     """What must be read with the headline."""
+    kind = case.kind
     if case.loss is None:
-        return (
-            f"This is the flow with a 1 in {case.period:g} chance of being exceeded in a year, once uncertainty is "
-            "counted. No flood is recommended: a recommendation needs a loss, and none was stated."
+        chance = (
+            f"This is the {kind.quantity} with a 1 in {case.period:g} chance of being {kind.passed} in a year, once "
+            "uncertainty is counted."
         )
+        if kind.is_minimum and (case.design["predictive"] == kind.floor).all():
+            return f"The chance that the river runs dry in a year is 1 in {case.period:g} or more."
+        if kind.is_minimum:
+            return chance
+        return f"{chance} No {kind.noun} is recommended: a recommendation needs a loss, and none was stated."
     periods = _span(case.design["predictive_return_period"], years)
-    predictive = case.with_unit(_span(case.design["predictive"], rounded))
+    predictive = case.with_unit(_span(case.design["predictive"], case.kind.written))
     if len(case.design) > 1:
         return (
             f"Once uncertainty is counted, their predictive return periods are {periods} years. The predictive "
@@ -69,8 +76,16 @@ def _span(values: pd.Series, write: Callable[[float], str]) -> str:
 
 def recommendation(case: Case, doubted: set[str]) -> Iterator[Block]:
     """The loss, the years that are meant, the table of floods, and how to read it."""
-    yield _loss_in_words(case.loss)
+    kind = case.kind
+    if not kind.is_minimum:
+        yield _loss_in_words(case.loss, kind)
     yield from _years_in_words(case)
+    if case.posterior.allowance is not None:
+        yield (
+            f"Every result here carries a climate allowance. Flows are multiplied by {case.posterior.allowance}. It is "
+            "the analyst's choice, and does not come from the data. One factor holds at every site and return period, "
+            "for the whole life. The recorded data and the fitted parameters are shown without it."
+        )
     design = case.design
     if len(design) <= AT_THE_TOP_UP_TO:
         yield all_sites_table(case, doubted)
@@ -79,11 +94,11 @@ def recommendation(case: Case, doubted: set[str]) -> Iterator[Block]:
         caption = f"The {_LEAST_CERTAIN} least certain sites. The last section lists all {len(design):,}."
         yield _sites_table(case, design.loc[least_certain], doubted, caption)
     yield (
-        f"The interval and the median describe what the true {case.flood_name} may be. The predictive flood has a 1 in "
-        f"{case.period:g} chance of being exceeded in a year once that uncertainty is counted. Risk is the chance that "
-        f"the {case.lead} flood is exceeded at least once in {case.life:g} years; for the true {case.flood_name} it "
-        f"is {percent(float(design_risk(case.period, case.life)))}. All those years share one unknown curve, so "
-        "the risk is less than the predictive return period alone would suggest."
+        f"The interval and the median describe what the true {case.flood_name} may be. The predictive {kind.noun} has "
+        f"a 1 in {case.period:g} chance of being {kind.passed} in a year once that uncertainty is counted. Risk is the "
+        f"chance that the {case.lead} {kind.noun} is {kind.passed} at least once in {case.life:g} years; for the true "
+        f"{case.flood_name} it is {percent(float(design_risk(case.period, case.life)))}. All those years share one "
+        "unknown curve, so the risk is less than the predictive return period alone would suggest."
     )
 
 
@@ -106,13 +121,15 @@ def curves(case: Case) -> Iterator[Block]:
         else:
             loss = partial(plots.loss_curve, posterior, case.period, case.loss, site=site)
             yield Picture.of(
-                f"{site}: the frequency curve, and the expected loss of adopting each flow.", frequency, loss
+                f"{site}: the frequency curve, and the expected loss of adopting each {case.kind.quantity}.",
+                frequency,
+                loss,
             )
     table = posterior.table(sorted({*_USUAL_PERIODS, case.period}), case.prob)
     cautions = [str(note) for note in posterior.doubts_at_low_end(periods=table["return_period"])]
     table["return_period"] = [f"{period:g}" for period in table["return_period"]]
     caption = f"Other return periods, with {100 * case.prob:g} % credible intervals. {case.unit_note}"
-    yield Table(table.rename(columns=heading), caption)
+    yield Table(table.rename(columns=heading), caption, write=case.kind.written)
     yield from cautions
 
 
@@ -122,19 +139,25 @@ def _years_in_words(case: Case) -> Iterator[Block]:
     if not named:
         return
     spans = ", ".join(f"{name} {_span(pd.Series(np.ravel(values)), '{:g}'.format)}" for name, values in named.items())
+    plural = f"{case.kind.noun.capitalize()}s"
     if all(np.size(values) == 1 for values in named.values()):
         yield (
-            f"Floods change over time. These are for {spans}, which is held for all {case.life:g} years of the life. "
+            f"{plural} change over time. These are for {spans}, which is held for all {case.life:g} years of the life. "
             "No further change is allowed for."
         )
     else:
         yield (
-            f"Floods change over time. These are for the whole design life ({spans}): they are those of the steady "
+            f"{plural} change over time. These are for the whole design life ({spans}): they are those of the steady "
             "curve with the same risk over those years."
         )
 
 
-def _loss_in_words(loss: Loss | None) -> str:
+def _loss_in_words(loss: Loss | None, kind: Kind) -> str:
+    if loss is None and kind.is_level:
+        return (
+            "A loss says how much worse it is to build too low than too high. For levels it must be a function of "
+            "differences, given as loss=, since a relative error changes with the datum."
+        )
     if loss is None:
         return (
             "A loss says how much worse it is to build too small than too large. State one with loss=, or on the "
@@ -175,12 +198,12 @@ def _sites_table(case: Case, rows: pd.DataFrame, doubted: set[str], caption: str
         table["Its predictive return period"] = rows["predictive_return_period"].map(years)
     table["Predictive"] = rows["predictive"]
     table["Median"] = rows["median"]
-    table[f"{100 * case.prob:g} % interval"] = interval(rows)
+    table[f"{100 * case.prob:g} % interval"] = interval(rows, case.kind.written)
     table[f"Risk in {case.life:g} years"] = rows["risk"].map(percent)
     table["Years gauged"] = [lengths[site] if site in gauged else "ungauged" for site in rows.index]
     if doubted & set(rows.index):
         table["Doubt"] = ["see diagnostics" if site in doubted else "" for site in rows.index]
-    return Table(table, f"{caption} {case.unit_note}", words=["Doubt"])
+    return Table(table, f"{caption} {case.unit_note}", words=["Doubt"], write=case.kind.written)
 
 
 def _map(case: Case) -> Iterator[Block]:

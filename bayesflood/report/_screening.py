@@ -42,7 +42,7 @@ def run_tests(case: Case) -> pd.DataFrame:
         if floods["year"].notna().all() and floods["value"].nunique() >= _FEWEST_FLOODS:
             # The gate has already had its say on these floods.
             with warnings.catch_warnings(action="ignore", category=DataWarning):
-                record = Record(floods["value"], floods["year"].astype(int))
+                record = Record(floods["value"], floods["year"].astype(int), quantity=case.kind.quantity)
             by_gauge.append(screen(record).assign(site=site))
     if not by_gauge:
         return pd.DataFrame(columns=["site", "test", "alternative", "p_value", "found"]).astype({"found": bool})
@@ -69,7 +69,7 @@ def doubts(case: Case, tests: pd.DataFrame) -> list[BayesfloodWarning]:
 def section(case: Case, tests: pd.DataFrame) -> Iterator[Block]:
     """The outcome of `run_tests`: in a sentence, at the report's own gauges, and over the network."""
     if tests.empty:
-        yield f"No record could be screened: that needs {_FEWEST_FLOODS} different measured floods, with their years."
+        yield f"No record could be screened: that needs {_FEWEST_FLOODS} different measured values, with their years."
         return
 
     n_screened = tests["site"].nunique()
@@ -79,8 +79,8 @@ def section(case: Case, tests: pd.DataFrame) -> Iterator[Block]:
     else:
         outcome = f"evidence against that at {named_sites(suspects)}"
     yield (
-        f"The systematic floods of {counted(n_screened, 'gauge')} were tested for steadiness and independence. "
-        f"Allowing for the number of tests (a false discovery rate of 5 %), there is {outcome}."
+        f"The systematic {case.kind.noun}s of {counted(n_screened, 'gauge')} were tested for steadiness and "
+        f"independence. Allowing for the number of tests (a false discovery rate of 5 %), there is {outcome}."
     )
 
     own_tests = tests[tests["site"].isin(case.gauged)]

@@ -26,6 +26,8 @@ from bayesflood.report._diagnostics import is_failure
 
 _LOSSES = (PowerLoss(1, 1), PowerLoss(1, 2), PowerLoss(3, 2), PowerLoss(10, 2))
 _SITE_FAMILIES = ("gev", "lp3", "glo", "gumbel")
+_FAMILIES_OF_LEVELS = ("gev", "pearson3", "glo", "gumbel")
+_FAMILIES_OF_LOW_FLOWS = ("gev", "lp3", "gamma", "lognormal")
 _PRIOR_WIDTHS = {"twice as wide": 2.0, "half as wide": 0.5}
 # Other thresholds leave these multiples of the number of peaks.
 _PEAK_FACTORS = (2, 1.5, 0.7, 0.5)
@@ -73,7 +75,7 @@ def variants_of(case: Case, refit: bool, executor: Executor) -> list[Variant]:
                 floods = case.floods_of(case.seen_through(member))
                 variants.append(Variant("Family", f"{name} alone", floods))
         for loss in _LOSSES:
-            if loss != case.loss:
+            if loss != case.loss and case.kind.is_flood:
                 variants.append(_with_loss(case, loss))
     return variants
 
@@ -108,7 +110,8 @@ def _other_site_families(fit: SiteFit) -> Iterator[_Refit]:
     model = fit.model
     portable = [prior for prior in model.listed_priors if prior in ("default", "flat") or isinstance(prior, Quantile)]
     caveat = "" if len(portable) == len(model.listed_priors) else ", without the prior that is tied to the family"
-    for family in _SITE_FAMILIES:
+    of_flows = _FAMILIES_OF_LOW_FLOWS if fit.kind.is_minimum else _SITE_FAMILIES
+    for family in _FAMILIES_OF_LEVELS if fit.kind.is_level else of_flows:
         if family != model.family:
             other = replace(model, family=family, prior=portable or "default", priors={})
             yield _Refit("Family", family + caveat, other, fit)
@@ -120,7 +123,7 @@ def _other_site_priors(fit: SiteFit) -> Iterator[_Refit]:
     labels = {"default": "default"}
     if not model.populations:
         labels["flat"] = "flat"
-    if model.family == "gev":
+    if model.family == "gev" and not fit.kind.is_minimum:
         labels["martins_stedinger"] = "Martins-Stedinger"
     has_regional_prior = any(isinstance(prior, Regional) for prior in model.listed_priors)
     caveat = ", without the regional one" if has_regional_prior else ""

@@ -129,7 +129,8 @@ def test_the_density_with_a_rating_error_integrates_to_one():
     values = {name: [np.array([[value]])] for name, value in {"mu": 100, "sigma": 25, "error_factor": 1.4}.items()}
     for on in (True, False):
         model = bf.SiteModel("gumbel", measurement_error=MeasurementError(0.3, 120, on))
-        density = np.exp(Likelihood(model, Evidence(model, bf.Record(grid), None).rows).pointwise(values)[0])
+        evidence = Evidence(model, bf.Record(grid), None)
+        density = np.exp(Likelihood(evidence, evidence.rows).pointwise(values)[0])
         assert integrate.trapezoid(density, grid) == pytest.approx(1, abs=1e-3)
 
 
