@@ -8,12 +8,14 @@ from abc import abstractmethod
 import numpy as np
 import pandas as pd
 
-from bayesflood.errors import ModelError
+from bayesflood.errors import ModelError, ModelWarning, emit
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.priors import Regional, RegionalSkew
 
 # Gauss-Hermite quadrature over a standard normal.
 _SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(41)
+# The rule "auto" censors half of a dry gauge's floods. Above this share, it has done so at many gauges.
+_MOST_CENSORED = 0.2
 
 
 class SkewStudy:
@@ -33,7 +35,8 @@ class SkewStudy:
         region's, plus the error of the region's own. It has none of a record's sampling error.
 
         Bulletin 17C weights G with the station's skew as an independent estimate. So for a gauge the model is fitted
-        again without it, which takes as long as the first fit.
+        again without it, which takes as long as the first fit. Fit with ``low_outliers="grubbs_beck"``, so that
+        the two skews are of the same floods.
 
         Parameters
         ----------
@@ -61,6 +64,13 @@ class SkewStudy:
                 f"A regional skew is that of log flow, which the {link.family.name} does not fit. Fit "
                 "RegionalModel('lp3')."
             )
+        censored = self.layout.low_outliers["censored"].sum() / len(self.layout.floods)
+        if self.layout.specification.low_outliers == "auto" and censored > _MOST_CENSORED:
+            message = (
+                f"This fit censored {censored:.0%} of the floods, so its skew is that of their upper part, and may be "
+                "well above the station skews of Bulletin 17C. Fit with its rule, low_outliers='grubbs_beck'."
+            )
+            emit([ModelWarning(message)])
         prior = self.site_prior(site, seed=seed)
         position = link.parameters.index("shape")
         skews = link.shape(prior.mean[position] + math.sqrt(prior.covariance[position][position]) * _SCORES)

@@ -26,6 +26,8 @@ from bayesflood.files import PathLike, atomic_path
 from bayesflood.version import __version__
 
 FORMAT_VERSION = 3
+# Format 3 adds levels and minima, which a release that reads only format 2 would take for floods. It opens the rest.
+_FORMAT_OF_FLOODS = 2
 _NETWORK_TABLES = ("maxima", "sites", "thresholds")
 # By NumPy's letter for their kind, the pandas types that allow a missing value. They are stored as floats.
 _NULLABLE_TYPES = {"b": "boolean", "f": "Float64", "i": "Int64", "u": "Int64"}
@@ -52,8 +54,9 @@ def installed_versions() -> dict[str, str]:
 
 def write(path: PathLike, saved: Saved, versions: Mapping[str, str] | None = None) -> None:
     """Write a whole file or none. A result that was itself loaded passes on the ``versions`` that made it."""
+    of_floods = not any("kind" in group.attrs for group in saved.groups.values())
     attrs = {
-        "bayesflood_format": FORMAT_VERSION,
+        "bayesflood_format": _FORMAT_OF_FLOODS if of_floods else FORMAT_VERSION,
         "bayesflood_version": __version__,
         "bayesflood_made_with": json.dumps(versions or installed_versions()),
         "bayesflood_kind": saved.kind,
@@ -133,8 +136,10 @@ def network_to_groups(network: Network) -> dict[str, xr.Dataset]:
     groups = {name: frame_to_dataset(getattr(network, name)) for name in _NETWORK_TABLES}
     if len(network.set_aside):
         groups["set_aside"] = frame_to_dataset(network.set_aside)
-    about = {"unit": network.unit, "warnings": warnings_to_json(network.warnings), "kind": network.kind.stated()}
+    about = {"unit": network.unit, "warnings": warnings_to_json(network.warnings)}
     groups["maxima"].attrs["network"] = json.dumps(about)
+    if not network.kind.is_flood:
+        groups["maxima"].attrs["kind"] = json.dumps(network.kind.stated())
     return groups
 
 
@@ -143,7 +148,8 @@ def network_from_groups(groups: Mapping[str, xr.Dataset]) -> Network:
     about = json.loads(groups["maxima"].attrs["network"])
     maxima, sites, thresholds = [frame_from_dataset(groups[name]) for name in _NETWORK_TABLES]
     notes = warnings_from_json(about["warnings"])
-    network = Network(maxima, sites, thresholds, about["unit"], notes, kind=Kind(**about.get("kind", {})))
+    kind = Kind(**json.loads(groups["maxima"].attrs.get("kind", "{}")))
+    network = Network(maxima, sites, thresholds, about["unit"], notes, kind=kind)
     if "set_aside" in groups:
         return replace(network, _set_aside=frame_from_dataset(groups["set_aside"]))
     return network

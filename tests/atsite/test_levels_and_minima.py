@@ -3,6 +3,7 @@
 import copy
 import re
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -210,6 +211,8 @@ def test_the_kind_is_saved(on_datums, low, tmp_path):
     assert average.table(10)["median"].item() < np.quantile(MINIMA, 0.25)
     for fit in (on_datums[-30.0], average):
         fit.save(tmp_path / "fit.nc")
+        with h5py.File(tmp_path / "fit.nc") as file:
+            assert file.attrs["bayesflood_format"] == 3  # So that an older release does not take them for floods.
         table = bf.load(tmp_path / "fit.nc").table(10)
         assert table.equals(fit.table(10))
         assert table.attrs == fit.table(10).attrs
@@ -226,7 +229,7 @@ def as_network(record):
 FOR_FLOODS_ALONE = {
     "regional": lambda record: bf.RegionalModel().fit(as_network(record)),
     "max-stable": lambda record: bf.MaxStableModel().fit_pairwise(as_network(record)),
-    "comparison": lambda record: bf.compare.cross_validate("log(area)", as_network(record)),
+    "comparison": lambda record: bf.compare.cross_validate("log(area)", as_network(record), [10]),
     "L-moment diagram": lambda record: bf.plots.lmoment_diagram_data(as_network(record)),
     "Bulletin 17C": bf.atsite.expected_moments,
     "Grubbs-Beck": bf.atsite.grubbs_beck,

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayesflood as bf
 from bayesflood.cli import main
-from bayesflood.errors import ModelError
+from bayesflood.errors import DataWarning, ModelError, ModelWarning
 
 SKEW = -0.5
 MODEL = bf.RegionalModel("lp3", low_outliers=None)
@@ -58,6 +58,15 @@ def test_bulletin_17c_and_a_site_model_take_it(lp3_fit, skew):
     weights = [skew.mse, result.station_skew_mse]
     assert result.skew == pytest.approx(np.average([result.station_skew, skew.mean], weights=weights), abs=1e-3)
     assert bf.SiteModel("lp3", prior=skew).prior is skew
+
+
+def test_a_fit_that_censored_half_the_floods_warns():
+    maxima = simulated(SKEW).maxima
+    dry = bf.Network.from_frames(maxima.assign(value=maxima["value"] ** 3))
+    with pytest.warns(DataWarning, match="Low outliers"):
+        fit = bf.RegionalModel("lp3").fit(dry, engine="fast", seed=1, draws=500)
+    with pytest.warns(ModelWarning, match="censored 50%.*grubbs_beck"):
+        fit.regional_skew(pd.DataFrame({"site": ["bridge"]}))
 
 
 def test_another_family_has_none(fit):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayesflood as bf
-from bayesflood.errors import DataError, DataWarning
+from bayesflood.errors import DataError, DataWarning, ModelWarning
 from tests.data.readers.samples import by_year, read, said
 
 FLOODS = {2001: 154, 2002: 186, 2003: 389, 2004: 260, 2005: 110, 2006: 171}
@@ -78,7 +78,9 @@ def test_a_column_that_sums_up_the_sites_is_no_site(extra):
 def test_levels_are_read_only_when_asked_for(path, text, cure):
     with pytest.raises(DataError, match="stage"):
         read(path(text))
-    assert by_year(read(path(text), **cure)) == FLOODS
+    with pytest.warns(ModelWarning, match="look like a stage"):
+        assert by_year(read(path(text), **cure)) == FLOODS
+    assert by_year(read(path(text), quantity="level", **cure)) == FLOODS
 
 
 @pytest.mark.parametrize(

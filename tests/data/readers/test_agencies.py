@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from bayesflood.data.readers import read_sites
-from bayesflood.errors import FileError
+from bayesflood.errors import FileError, ModelWarning
 from tests.data.readers import samples
 from tests.data.readers.samples import FILES, by_year, read, said
 from tests.shared_data import shared, shared_network
@@ -183,7 +183,9 @@ def test_levels_in_netcdf_are_read_only_on_request(name, about, tmp_path):
     xr.Dataset({name: ("year", [3.0, 4.5], about)}, {"year": [2001, 2002]}).to_netcdf(path, engine="h5netcdf")
     with pytest.raises(FileError, match=r"stage.*column="):
         read(path)
-    assert by_year(read(path, column=name)) == {2001: 3, 2002: 4.5}
+    with pytest.warns(ModelWarning, match="look like a stage"):
+        assert by_year(read(path, column=name)) == {2001: 3, 2002: 4.5}
+    assert by_year(read(path, quantity="level")) == {2001: 3, 2002: 4.5}
 
 
 @pytest.mark.parametrize("name", ["01594440", "08167000", "01542500_shortened"])

@@ -70,7 +70,7 @@ def test_a_single_column_is_one_site(write, text):
         ('year,flow\n1990,"1,234"\n', "line 2: 1,234 could have decimals or thousands", {"decimal": "."}, 1234),
         ("year;flow\n1990;1.234\n", "line 2: 1.234 could have decimals or thousands", {"decimal": ","}, 1234),
         ("year,peak,discharge\n1990,9,7\n", "'peak', 'discharge' could each be.*--column", {"column": "Peak"}, 9),
-        ("site,year,stage\nA,1990,3\n", "looks like a stage", {"column": "stage"}, 3),
+        ("site,year,stage\nA,1990,3\n", "looks like a stage", {"quantity": "level"}, 3),
     ],
 )
 def test_what_is_ambiguous_names_the_option_that_settles_it(write, text, cause, option, value):

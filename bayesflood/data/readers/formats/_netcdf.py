@@ -38,7 +38,7 @@ def _recognises(file: InputFile) -> bool:
 
 
 def _read(file: InputFile) -> Contents:
-    frames = _frames(file)
+    frames, stage = _frames(file)
     maxima = frames.maxima
     unit = frames.unit and standard(str(frames.unit))
     contents = Contents("NetCDF", maxima, sites=frames.sites, thresholds=frames.thresholds, unit=unit)
@@ -46,6 +46,7 @@ def _read(file: InputFile) -> Contents:
         given = ", ".join(f"{name}={value!r}" for name, value in frames.kind.stated().items())
         raise FileError(f"{file.path} says that it holds {frames.kind.noun}s. Read it with {given}.")
     contents.follows_kind = True
+    contents.level = stage and f"{stage!r} is one"
     if "time" in maxima and maxima["time"].dtype.kind == "M":
         precision: Any = "s" if file.options.whole_series else "D"
         maxima["date"] = np.datetime_as_string(maxima.pop("time").to_numpy(), precision).astype(object)
@@ -54,7 +55,8 @@ def _read(file: InputFile) -> Contents:
     return contents
 
 
-def _frames(file: InputFile) -> Frames:
+def _frames(file: InputFile) -> tuple[Frames, str | None]:
+    """The tables, and the name of their variable if it is a stage."""
     path = file.path
     engine = "scipy" if file.signature.startswith(b"CDF") else "h5netcdf"
     try:
@@ -66,8 +68,10 @@ def _frames(file: InputFile) -> Frames:
                 raise FileError(f"{path} is a saved result, not data. Open it with bf.load, or the levels command.")
             if sum(variable.size for variable in opened.variables.values()) > MOST_CELLS:
                 raise FileError(f"{path} has over {MOST_CELLS:,} values, the limit for NetCDF. Split it.")
-            data = _standardised(_with_dates(opened.load(), file.source), file)
-        return frames_from_xarray(data)
+            data = _with_dates(opened.load(), file.source)
+        flows = _flow_variable(data, file)
+        stage = flows if _is_stage(flows, data[flows].attrs) else None
+        return frames_from_xarray(_standardised(data, flows, file)), stage
     except (BayesfloodError, MemoryError):
         raise
     except Exception as error:
@@ -93,9 +97,8 @@ def _with_dates(data: Any, source: str) -> Any:
         ) from error
 
 
-def _standardised(data: Any, file: InputFile) -> Any:
+def _standardised(data: Any, flows: str, file: InputFile) -> Any:
     """The dataset with the names that `Network.from_xarray` takes, and NaN in its gaps."""
-    flows = _flow_variable(data, file)
     time_dim = next(dim for dim in data[flows].dims if key(dim) in _TIME_NAMES)
     site_dim = next((dim for dim in data[flows].dims if dim != time_dim), None)
     if site_dim is None:
