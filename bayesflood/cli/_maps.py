@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from bayesflood.cli._output import show, tell
+from bayesflood.data.kinds import Kind
 from bayesflood.data.readers import read_sites
 from bayesflood.data.shapes import GEOMETRY, crs_on_earth, import_geopandas
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError
@@ -36,11 +37,12 @@ class Tabulated(NamedTuple):
     unit: str | None
     warnings: tuple[BayesfloodWarning, ...]
     places: pd.DataFrame | None
+    kind: Kind
 
     @classmethod
     def of(cls, posterior: FloodPosterior, table: pd.DataFrame) -> Tabulated:
         """From the posterior that gave the table."""
-        return cls(table, posterior.unit, posterior.warnings, places_of(posterior))
+        return cls(table, posterior.unit, posterior.warnings, places_of(posterior), posterior.kind)
 
 
 def show_or_map(
@@ -49,7 +51,7 @@ def show_or_map(
     """Give the tables as one. A map keeps the shapes of ``sites``, if that file has any."""
     table = pd.concat([part.table for part in parts])
     if out is None or out.suffix.lower() not in MAP_SUFFIXES:
-        show(table, unit=parts[0].unit, out=out)
+        show(table, unit=parts[0].unit, out=out, kind=parts[0].kind)
         return
     lines = [line for part in parts for line in part.table.attrs.get("warnings", [])]
     table.attrs = parts[0].table.attrs | {"unit": parts[0].unit, "warnings": lines}

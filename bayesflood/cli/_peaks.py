@@ -9,7 +9,7 @@ from typing import Any
 
 from bayesflood.atsite.threshold import Peaks, PeaksModel, peaks
 from bayesflood.cli._commands import PeaksOptions
-from bayesflood.cli._levels import flows_wanted, table_of
+from bayesflood.cli._levels import allowed_for, flows_wanted, table_of
 from bayesflood.cli._output import check_destination, show, tell
 from bayesflood.cli._priors import named_priors
 from bayesflood.data.dated import flows_in_files, largest_by_step
@@ -26,8 +26,10 @@ def fit_peaks(options: PeaksOptions) -> None:
     """Show the design floods; or the peaks, or the table by which a threshold is chosen."""
     if options.part not in _PARTS:
         raise ModelError(unknown("table to show", options.part, _PARTS))
-    if options.part != "floods" and (options.out is not None or options.flow):
-        raise ModelError(f"--show {options.part} fits nothing. Leave out --out and --flow; --table writes the table.")
+    if options.part != "floods" and (options.out is not None or options.flow or options.allowance):
+        raise ModelError(
+            f"--show {options.part} fits nothing. Leave out --out, --flow and --allowance; --table writes it."
+        )
     model = PeaksModel(priors=named_priors(options.priors))
     flows = flows_wanted(options)
     check_destination(options.out, *options.files)
@@ -42,9 +44,10 @@ def fit_peaks(options: PeaksOptions) -> None:
     else:
         fit = model.fit(found, engine=options.engine, seed=options.seed, draws=options.draws)
         tell("\n".join(fit.summary_lines()))
-        table = table_of(fit, flows, options)
+        allowed = allowed_for(fit, options.allowance)
+        table = table_of(allowed, flows, options)
         if options.out is not None:
-            fit.save(options.out)
+            allowed.save(options.out)  # type: ignore[attr-defined]
         show(table, unit=fit.unit, out=options.table)
 
 

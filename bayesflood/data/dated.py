@@ -93,7 +93,7 @@ def flows_in_files(files: Files, station: str | None, unit: str | None, options:
     parts = [contents for contents in contents_of_files(files, whole) if contents.maxima is not None]
     if not parts:
         raise DataError("The files hold descriptors and no flows. Give a daily or finer series.")
-    flows = _one_site(parts, station, unit, levels_wanted=options.column is not None)
+    flows = _one_site(parts, station, unit, whole)
     emit(flows.notes)
     return flows
 
@@ -103,14 +103,15 @@ def flows_of(data: Any, site: str | None, unit: str | None) -> Flows:
     about = getattr(data, "attrs", {})
     contents = frames.contents_of(frames.table_of(data, ONLY_SITE), _WHOLE)
     is_unnamed = contents.floods["site"].map(site_id).eq(ONLY_SITE).all()
-    flows = _one_site([contents], None if is_unnamed else site, unit, levels_wanted=True)
+    # To hand over a series is to pick its column.
+    flows = _one_site([contents], None if is_unnamed else site, unit, replace(_WHOLE, column="value"))
     name = site_id(site or about.get("site", ONLY_SITE)) if is_unnamed else flows.site
     emit(flows.notes)
     issued_by_reader = [DataWarning(str(text), [name]) for text in about.get("warnings", ())]
     return replace(flows, site=name, notes=(*issued_by_reader, *flows.notes))
 
 
-def _one_site(parts: list[Contents], station: str | None, unit: str | None, *, levels_wanted: bool) -> Flows:
+def _one_site(parts: list[Contents], station: str | None, unit: str | None, options: Options) -> Flows:
     """Join the parts, in one unit."""
     ids = [contents.floods["site"].astype(str).str.strip() for contents in parts]
     found = sorted({site for column in ids for site in column.unique()})
@@ -132,7 +133,7 @@ def _one_site(parts: list[Contents], station: str | None, unit: str | None, *, l
         contents.maxima = contents.floods.assign(value=values.to_numpy())
         contents.notes += codes.doubtful_codes(contents.floods.reindex(columns=["site", "year", "value"]))
     notes = [note for contents in parts for note in contents.notes if not note.sites or site in note.sites]
-    unit = convert_units(parts, [], unit, notes, levels_wanted=levels_wanted)
+    unit = convert_units(parts, [], unit, notes, options)
     if len({"time" in contents.floods for contents in parts}) > 1:
         raise DataError(f"Some of the files of site {site} have dates, and some have none. Read them apart.")
     rows = pd.concat([contents.floods for contents in parts], ignore_index=True)

@@ -290,6 +290,9 @@ class _Selection(FloodPosterior):
     def allowance(self) -> Allowance | None:
         return self._whole.allowance
 
+    def doubts_at_low_end(self, *, periods: ArrayLike = (), flows: ArrayLike = ()) -> list[BayesfloodWarning]:
+        return self._whole.doubts_at_low_end(periods=periods, flows=flows)
+
     def curves(self, sites: Index) -> Curves:
         return self._whole.curves(self._index[sites])
 
@@ -352,6 +355,10 @@ class _WithAllowance(FloodPosterior):
             return _WithAllowance(in_years, self._allowance, in_years.warnings)
 
         return Trend(today.past, at)
+
+    def doubts_at_low_end(self, *, periods: ArrayLike = (), flows: ArrayLike = ()) -> list[BayesfloodWarning]:
+        """Those of the flows that these are today, under the largest factor that was given."""
+        return self._today.doubts_at_low_end(periods=periods, flows=np.asarray(flows) / max(self._allowance.factors))
 
     def record_at(self, site: str) -> Record | None:
         return self._today.record_at(site)

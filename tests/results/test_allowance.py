@@ -93,6 +93,13 @@ def test_under_a_trend_it_warns_and_follows_the_years(tmp_path):
         assert bf.load(tmp_path / "life.nc").table(50).equals(in_life.table(50))
 
 
+def test_peaks_over_a_threshold_take_it_too(tmp_path):
+    flows = pd.Series(np.random.default_rng(1).exponential(50, 7000), pd.date_range("2000-01-01", periods=7000))
+    fit = bf.PeaksModel().fit(bf.atsite.peaks(flows, per_year=3), seed=1, draws=500)
+    fit.with_allowance(1.25).save(tmp_path / "peaks.nc")
+    np.testing.assert_allclose(bf.load(tmp_path / "peaks.nc").table(50)[FLOWS], 1.25 * fit.table(50)[FLOWS])
+
+
 def test_gauging_tells_nothing_of_the_allowance(site_fit):
     today, future = (
         decision.value_of_information(posterior, 100, years=20, seed=1)["share"][0]

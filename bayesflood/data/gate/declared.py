@@ -44,13 +44,14 @@ def _refuse_flows(contents: Contents, named_units: list[str], options: Options) 
 def _undeclared_levels(contents: Contents, stated: list[str], wanted: str, options: Options) -> list[BayesfloodWarning]:
     if options.kind.is_level:
         return []
+    cure = f"annual maxima, with {_LEVELS}" if options.whole_series else _LEVELS
     lengths = [unit for unit in stated if unit in units.STAGE_UNITS]
     reason = contents.level or (f"its unit is {lengths[0]}" if lengths else None)
     was_picked = options.column is not None or units.is_length(wanted)
     if reason is not None and not was_picked:
         raise FileError(
             f"{contents.name} holds a stage (a water level), and not flows: {reason}. Give the discharge. If the "
-            f"levels are wanted, say so: {_LEVELS}."
+            f"levels are wanted, give {cure}."
         )
     if wanted in units.STAGE_UNITS:
         reason = f"the unit is {wanted}"
@@ -60,9 +61,10 @@ def _undeclared_levels(contents: Contents, stated: list[str], wanted: str, optio
         return []
     message = (
         f"The values look like a stage (a water level), since {reason}, but are treated as flows, measured from a true "
-        f"zero. Results may then change with the datum. Give {_LEVELS}; or for a depth, such as of rain, "
-        "quantity='flow'."
+        f"zero. Results may then change with the datum. Give {cure}."
     )
+    if not options.whole_series:
+        message += " For a depth, such as of rain, give quantity='flow'."
     return [ModelWarning(message)]
 
 
