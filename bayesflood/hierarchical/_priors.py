@@ -18,7 +18,8 @@ of mean 0.1 / s. Those of the scale are half as large.
 
 With ``descriptors=``, the d descriptors together may explain about v = 1, 0.25 and 0.5 u. Their process has an
 exponential SD of mean v. A slope's SD is slope_sd / slope_shrinkage, which are lognormal about 0.4 v / √d and 1. The
-second has so long a tail that a few slopes can be large while the rest stay near zero.
+second has so long a tail that a few slopes can be large while the rest stay near zero. Where the location's formula has
+the area, which takes the largest effect, its 0.4 is 0.1.
 
 References
 ----------
@@ -37,6 +38,7 @@ from bayesflood.distributions.links import Link
 from bayesflood.errors import DataError, ModelError, unknown
 from bayesflood.hierarchical._floods import USUAL_SPREAD
 from bayesflood.hierarchical._trend import TrendLink
+from bayesflood.hierarchical.descriptors import has_area
 from bayesflood.hierarchical.parts import Hyperparameter, Terms
 from bayesflood.inference.fields import distances
 from bayesflood.priors import Beta, Exponential, LogNormal, Normal, Prior
@@ -90,12 +92,14 @@ def field_defaults(
             priors[hyper.name] = LogNormal(math.log(0.4 * network.typical_distance_km), 0.8)
         elif hyper.role == "descriptor_range":
             # Distances among standardised descriptors grow with the root of their number.
-            doubt = 1.0 if network.learns_relevance and hyper.by_descriptor else 0.7
-            priors[hyper.name] = LogNormal(math.log(1.5 * math.sqrt(network.descriptor_count)), doubt)
+            reach = 1.15 if network.learns_relevance and hyper.by_descriptor else 1.5
+            priors[hyper.name] = LogNormal(math.log(reach * math.sqrt(network.descriptor_count)), 0.7)
         elif hyper.role == "descriptor_sd" and network.learns_relevance:
             priors[hyper.name] = Exponential(scale=scales.explained)
         elif hyper.role == "slope_sd":
-            priors[hyper.name] = LogNormal(math.log(0.4 * scales.explained / math.sqrt(network.descriptor_count)), 0.5)
+            share = 0.1 if parameter == "location" and has_area(terms.formula) else 0.4
+            usual = share * scales.explained / math.sqrt(network.descriptor_count)
+            priors[hyper.name] = LogNormal(math.log(usual), 0.5)
         elif hyper.role == "slope_shrinkage":
             priors[hyper.name] = LogNormal(0.0, 1.4)
         else:

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayesflood.data.formula import parse
 from bayesflood.data.geometry import column_named, numeric_column
 from bayesflood.data.names import EASTINGS, LATITUDES, LONGITUDES, NORTHINGS, key
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, named_sites, some
@@ -67,6 +68,17 @@ class Descriptors:
     def terms(self) -> list[str]:
         """Each as a formula would have it, such as ``log(area)``."""
         return [name if how == "identity" else f"{how}({name})" for name, how in self.transforms.items()]
+
+    def with_area(self, location: str) -> str:
+        """The location's formula with ``log(area)``, if that is among these, and is known and positive at every gauge.
+
+        The one slope that is sure to be large would otherwise loosen the prior of all the rest.
+        """
+        areas = [name for name in self.names if key(name) == "area" and "`" not in name]
+        if len(areas) != 1 or has_area(location) or not (_values(self.gauges, areas[0]) > 0).all():
+            return location
+        term = f"log({areas[0]})" if areas[0].isidentifier() else f"log(`{areas[0]}`)"
+        return f"{location} + {term}" if parse(location).terms else term
 
     def summary_lines(self) -> list[str]:
         """What was taken, and what was not."""
@@ -134,6 +146,11 @@ class Descriptors:
     def _correlation(self) -> np.ndarray:
         scores = np.nan_to_num(self._scores(self.gauges))
         return scores.T @ scores / len(scores) + _RIDGE * np.eye(len(self.names))
+
+
+def has_area(formula: str) -> bool:
+    """Whether a formula uses the catchment's area."""
+    return any(key(name) == "area" for name in parse(formula).columns)
 
 
 def in_words(passed_over: Mapping[str, str]) -> str:

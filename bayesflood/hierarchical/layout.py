@@ -114,6 +114,9 @@ class Layout:
         for column in self.class_columns:
             self.notes += notes_on_spelling(self.gauges, column)
         self.space = self._descriptor_space() if chosen is None else Descriptors(**chosen, gauges=self.gauges)
+        if chosen is None and self.chosen is not None:
+            self.specification = replace(self.specification, location=self.chosen.with_area(specification.location))
+            self.terms = self._regression_terms()
         self._check_years_for_copula()
         self.priors = _priors.with_replacements(self._default_priors(), specification.priors)
         self._check_class_priors()
