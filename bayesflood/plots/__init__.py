@@ -3,7 +3,8 @@
 In the source, read ``_style`` first, for what the plots share. The other files stand alone: ``_frequency`` (one
 site's curve), ``_network`` (a point for each site), ``_skill`` (how well predictions did), ``_decisions`` (losses and
 policies), ``_models`` (what a regression or a max-stable process has learned) and ``_explanation`` (why a regional fit
-says what it does). ``_thresholds`` is for choosing a threshold, and ``_maps`` lays out a map's axes.
+says what it does). ``_slopes`` maps a trend, ``_thresholds`` is for choosing a threshold, and ``_maps`` lays out a
+map's axes.
 """
 
 from bayesflood.plots._decisions import loss_curve, loss_curve_data, policy_map, policy_map_data
@@ -24,6 +25,7 @@ from bayesflood.plots._network import (
     pooling_data,
 )
 from bayesflood.plots._skill import calibration, calibration_data, league_table, league_table_data
+from bayesflood.plots._slopes import slope_map, slope_map_data
 from bayesflood.plots._thresholds import threshold_choice, threshold_choice_data
 
 __all__ = [
@@ -51,6 +53,8 @@ __all__ = [
     "policy_map_data",
     "pooling",
     "pooling_data",
+    "slope_map",
+    "slope_map_data",
     "threshold_choice",
     "threshold_choice_data",
 ]
