@@ -23,8 +23,8 @@ from bayesflood.errors import BayesfloodWarning, DataError, ExtrapolationWarning
 # The fast engine's quadrature triples in size with each.
 _MOST_SLOPES = 4
 _FEWEST_YEARS = 5
-# A covariate is far outside the record when it is beyond its range by this many SDs: 8 years, for a record of 60.
-_FAR_SDS = 0.5
+# A covariate is far outside the record when it is beyond its range by this many SDs: 17 years, for records of 60.
+_FAR_SDS = 1.0
 
 
 @dataclass(frozen=True, eq=False)

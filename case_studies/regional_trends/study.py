@@ -47,7 +47,9 @@ def australia() -> tuple[bf.RegionalFit, pd.DataFrame]:
         "the spread too": replace(model, scale_trend=True),
     }
     fits = {label: each.fit(network, seed=1, **options) for label, each in models.items()}
-    return fits["shared storms"], pd.DataFrame([row for label, fit in fits.items() for row in slope_rows(fit, label, 1)])
+    return fits["shared storms"], pd.DataFrame(
+        [row for label, fit in fits.items() for row in slope_rows(fit, label, 1)]
+    )
 
 
 def warnings_of(fit: bf.RegionalFit) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import special, stats
+from scipy import stats
 
 import bayesflood as bf
 from bayesflood.errors import DataError, ExtrapolationWarning, ModelError, ModelWarning
@@ -123,7 +123,9 @@ def test_gauges_that_share_their_years_tell_no_more_of_a_trend_than_their_mean_d
     """For a lognormal with n gauges of correlation rho, the slope's SD is sigma √((rho + (1 - rho) / n) / Σx²)."""
     rng = np.random.default_rng(1)
     count, years, rho, sigma = 20, np.arange(1941, 2021), 0.6, 0.4
-    scores = np.sqrt(rho) * rng.standard_normal(years.size) + np.sqrt(1 - rho) * rng.standard_normal((count, years.size))
+    scores = np.sqrt(rho) * rng.standard_normal(years.size) + np.sqrt(1 - rho) * rng.standard_normal(
+        (count, years.size)
+    )
     sites = pd.DataFrame({"site": [f"s{n}" for n in range(count)], "x": rng.uniform(0, 99, count), "y": range(count)})
     maxima = {"site": sites["site"].repeat(years.size).tolist(), "year": np.tile(years, count)}
     network = bf.Network.from_frames(pd.DataFrame(maxima).assign(value=np.exp(4 + sigma * scores.ravel())), sites)
