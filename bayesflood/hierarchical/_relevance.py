@@ -10,6 +10,8 @@ import pandas as pd
 import scipy
 import xarray as xr
 
+from bayesflood.data.formula import parse
+from bayesflood.data.geometry import column_named
 from bayesflood.errors import BayesfloodWarning, ExtrapolationWarning, named_sites, some
 from bayesflood.hierarchical import labels
 from bayesflood.hierarchical.descriptors import Descriptors
@@ -37,6 +39,9 @@ def extrapolation(
     # A negative value where every gauge's is positive is most likely a code for a gap, whatever the descriptor.
     excess[(values < 0) & (np.array(list(chosen.transforms.values())) != "identity")] = np.inf
     excess[np.isnan(values)] = 0.0
+    # A column of the formula is judged there, and more strictly.
+    in_formula = [column_named(layout.gauges, name) for name in parse(layout.specification.location).columns]
+    excess[:, np.isin(chosen.names, in_formula)] = 0.0
     beyond = excess > _MATERIAL
     outside = beyond.any(axis=1)
     if outside.any():

@@ -74,11 +74,28 @@ class Descriptors:
 
         The one slope that is sure to be large would otherwise loosen the prior of all the rest.
         """
-        areas = [name for name in self.names if key(name) == "area" and "`" not in name]
-        if len(areas) != 1 or has_area(location) or not (_values(self.gauges, areas[0]) > 0).all():
+        area = self._area
+        if area is None or has_area(location):
             return location
-        term = f"log({areas[0]})" if areas[0].isidentifier() else f"log(`{areas[0]}`)"
+        term = f"log({area})" if area.isidentifier() else f"log(`{area}`)"
         return f"{location} + {term}" if parse(location).terms else term
+
+    def with_area_filled(self, sites: pd.DataFrame) -> pd.DataFrame:
+        """New sites as that formula needs them: a blank area is filled in, as any other descriptor is."""
+        if self._area is None:
+            return sites
+        given = _values(sites, self._area)
+        if not np.isnan(given).any():
+            return sites
+        column = self.names.index(self._area)
+        at_gauges = np.sort(self.standardised(self.gauges)[:, column]), np.sort(_values(self.gauges, self._area))
+        suggested = np.interp(self.standardised(sites)[:, column], *at_gauges)
+        return sites.assign(**{column_named(sites, self._area): np.where(np.isnan(given), suggested, given)})
+
+    @cached_property
+    def _area(self) -> str | None:
+        areas = [name for name in self.names if key(name) == "area" and "`" not in name]
+        return areas[0] if len(areas) == 1 and (_values(self.gauges, areas[0]) > 0).all() else None
 
     def summary_lines(self) -> list[str]:
         """What was taken, and what was not."""

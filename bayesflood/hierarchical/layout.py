@@ -352,6 +352,8 @@ class Layout:
 
     def fields_at(self, sites: pd.DataFrame) -> tuple[Field, ...]:
         """Each parameter's Gaussian prior over any sites, with their terms centred and scaled as at the gauges."""
+        if self.chosen is not None:
+            sites = self.chosen.with_area_filled(sites)
         positions = positions_km(sites, self.coordinates) if self.specification.geographic_gp else np.empty(0)
         descriptors = self.space.standardised(sites)
         return tuple(self._field(parameter, sites, positions, descriptors) for parameter in self.terms)

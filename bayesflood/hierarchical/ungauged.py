@@ -138,6 +138,8 @@ def extrapolation(layout: Layout, posterior: xr.Dataset, sites: pd.DataFrame) ->
     """Name the sites that lie beyond the gauges in a descriptor, in a combination of them, or on the map."""
     notes: list[BayesfloodWarning] = []
     ids = sites["site"].to_numpy()
+    if layout.chosen is not None:
+        sites = layout.chosen.with_area_filled(sites)
     # A class is known or refused, and a new group is in the model, so only numbers can lie beyond the gauges.
     formulas = [terms.numbers_alone(layout.gauges) for terms in layout.terms.values()]
     if isinstance(layout.space, Terms):

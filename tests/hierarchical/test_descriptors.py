@@ -118,13 +118,14 @@ def test_extrapolation_is_judged_in_the_descriptors_that_matter(fit, typical):
     assert not fit.predict(typical.assign(idle0=gauges["idle0"].max() + 0.5), draws=20).warnings
     with pytest.warns(ExtrapolationWarning, match="Extrapolating at site new: area is"):
         fit.predict(typical.assign(area=1.5 * gauges["area"].max()), draws=20)
-    with pytest.warns(ExtrapolationWarning, match="area is 0 at new"):
-        assert np.isfinite(fit.predict(typical.assign(area=0.0), draws=20).table(2)["median"]).all()
+    with pytest.raises(DataError, match=r"log\(area\).*new"):
+        fit.predict(typical.assign(area=0.0), draws=20)
 
 
-def test_a_new_site_may_have_a_blank_but_not_lack_a_column(fit, typical):
-    with pytest.warns(DataWarning, match="idle1: missing at site new"):
-        assert fit.predict(typical.assign(idle1=np.nan), draws=20).warnings
+@pytest.mark.parametrize("blank", ["idle1", "area"])
+def test_a_new_site_may_have_a_blank_but_not_lack_a_column(fit, typical, blank):
+    with pytest.warns(DataWarning, match=f"{blank}: missing at site new"):
+        assert np.isfinite(fit.predict(typical.assign(**{blank: np.nan}), draws=20).table(2)["median"]).all()
     with pytest.raises(DataError, match="idle1"):
         fit.predict(typical.drop(columns="idle1"))
 
