@@ -7,7 +7,7 @@ posterior. Importing this module loads PyMC.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ import pytensor.tensor as pt
 from bayesflood.distributions.ops import Tensor
 from bayesflood.distributions.pymc_variables import observe
 from bayesflood.distributions.soft_edge import SOFT, soften
+from bayesflood.hierarchical import _coefficients
 from bayesflood.hierarchical._copula import Copula
 from bayesflood.hierarchical.labels import coordinates
 from bayesflood.hierarchical.layout import Layout
@@ -26,6 +27,8 @@ from bayesflood.inference.fields import Field
 from bayesflood.inference.graph import covariance_graph, latent_field
 from bayesflood.inference.propagation import Propagation
 from bayesflood.inference.tasks import one_thread
+from bayesflood.priors import Prior
+from bayesflood.priors.vectors import declare_together
 
 # Stands for the evidence on a group that has no gauges, as may happen in a fold.
 _LEAST_INFORMATION = 1e-6
@@ -97,7 +100,7 @@ def build(layout: Layout, *, soft_edge: bool = False, swappable: bool = False) -
     names = [variable.name for variable in model.free_RVs + model.deterministics]
     return Graph(
         model=model,
-        keep=[name for name in names if not name.endswith(("_offset", "_contrast"))],
+        keep=[name for name in names if not name.endswith(("_offset", "_contrast", "]"))],
         jitter=[name for name in jitter if name in free],
         start={name: value for name, value in start.items() if name in free},
     )
@@ -112,7 +115,7 @@ def _declare_field(layout: Layout, approximation: Propagation, number: int, gues
     # The groups' effects need their SDs, which are otherwise declared after the regression.
     theta = _declare_hyperparameters(layout, parameter) if field.pools else []
     pooled = _declare_groups(layout, approximation, number, theta)
-    mean = _declare_regression(parameter, field, layout.terms[parameter], pooled)
+    mean = _declare_regression(parameter, field, layout.terms[parameter], pooled, layout.priors)
     if not field.is_random:
         return _DeclaredField(pm.Deterministic(name, mean, dims="site"), start, jitter=[])
 
@@ -136,21 +139,23 @@ def _declare_field(layout: Layout, approximation: Propagation, number: int, gues
     return _DeclaredField(values, start, jitter=[free_name, *hyper_names])
 
 
-def _declare_regression(parameter: str, field: Field, terms: Terms, pooled: list[Tensor]) -> Tensor:
+def _declare_regression(
+    parameter: str, field: Field, terms: Terms, pooled: list[Tensor], priors: Mapping[str, Prior]
+) -> Tensor:
     """The field's mean at each gauge, given the effects of its groups."""
-    intercept = pm.Normal(f"{parameter}_intercept", field.coef_mean[0], field.coef_sd[0])
+    coef_priors = _coefficients.by_variable(parameter, terms, priors)
+    intercept = coef_priors.pop(f"{parameter}_intercept").declare(f"{parameter}_intercept")
     mean = intercept + pt.zeros(len(field))
     if terms.with_classes:
         # Effects that sum to zero have one free value fewer than there are classes.
-        common = slice(1, field.pools[0].start if pooled else None)
         parts = []
         if terms.common:
-            parts.append(pm.Normal(f"{parameter}_contrast", field.coef_mean[common], field.coef_sd[common]))
+            parts.append(declare_together(f"{parameter}_contrast", coef_priors, dims=None))
         contrast = pt.concatenate([*parts, *pooled])
         pm.Deterministic(f"{parameter}_coef", pt.dot(terms.basis, contrast), dims=f"{parameter}_term")
         mean = mean + field.design[:, 1:] @ contrast
     elif field.coef_mean.size > 1:
-        coef = pm.Normal(f"{parameter}_coef", field.coef_mean[1:], field.coef_sd[1:], dims=f"{parameter}_term")
+        coef = declare_together(f"{parameter}_coef", coef_priors, dims=f"{parameter}_term")
         mean = mean + field.design[:, 1:] @ coef
     return mean
 
@@ -246,6 +251,7 @@ def _starting_point(layout: Layout, approximation: Propagation, number: int) -> 
 
     sampled = "contrast" if layout.terms[parameter].with_classes else "coef"
     start = {f"{parameter}_intercept": coefs[0], f"{parameter}_{sampled}": coefs[1:]}
+    start |= _coefficients.starts(_coefficients.by_variable(parameter, layout.terms[parameter], layout.priors), coefs)
     for hyper in layout.hyperparameters(parameter):
         start[hyper.name] = theta[hyper.index] if hyper.by_descriptor else theta[hyper.start]
     return start

@@ -37,6 +37,7 @@ _MOST_PRIOR_DRAWS = 1_000_000
 
 
 @internal("fit_quietly", "fit_from_saved", "formulas_in_use", "from_json", "to_json")
+@internal("normal_stand_ins")
 class RegionalModel(Specification):
     """A hierarchical model of the floods at many sites.
 
@@ -77,7 +78,8 @@ class RegionalModel(Specification):
     copula
         Put the shared storms in the likelihood instead, by a Gaussian copula within each year. It needs NUTS.
     priors
-        Replacements for default priors, by name; `priors_for` lists them.
+        Replacements for default priors, by name; `priors_for` lists them. Each is a distribution of ``bf.priors``,
+        SciPy, PreliZ or pymc-extras. One that is not normal, on an intercept or a coefficient, needs NUTS.
 
     Notes
     -----

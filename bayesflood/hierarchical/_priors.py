@@ -41,7 +41,7 @@ from bayesflood.hierarchical._trend import TrendLink
 from bayesflood.hierarchical.descriptors import has_area
 from bayesflood.hierarchical.parts import Hyperparameter, Terms
 from bayesflood.inference.fields import distances
-from bayesflood.priors import Beta, Exponential, LogNormal, Normal, Prior
+from bayesflood.priors import Beta, Exponential, Fixed, LogNormal, Normal, Prior
 
 # The median distance is well known from this many gauges, and its cost grows with their square.
 _MOST_GAUGES_PAIRED = 1000
@@ -145,9 +145,11 @@ def with_replacements(defaults: dict[str, Prior], given: Mapping[str, Prior]) ->
 def _check_replacement(name: str, prior: Prior, default: Prior) -> None:
     low, high = prior.support()
     if isinstance(default, Normal):
-        if not isinstance(prior, Normal):
-            raise ModelError(f"The prior of {name} must be Normal. For another, alter the model that build() gives.")
+        if isinstance(prior, Fixed):
+            raise ModelError(f"{name} cannot be Fixed. Give it a narrow prior, such as Normal({prior.value:g}, 0.001).")
     elif low < 0 or high <= 0:
-        raise ModelError(f"{name} is positive, so {prior} cannot be its prior. To remove a part, switch it off.")
+        raise ModelError(
+            f"{name} is positive, so {prior} cannot be its prior. Truncate it at 0. To remove a part, switch it off."
+        )
     elif name == "copula_share" and (high > 1 or low == 1):
         raise ModelError(f"copula_share lies between 0 and 1, so {prior} cannot be its prior. Use a Beta.")

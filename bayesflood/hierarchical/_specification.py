@@ -15,6 +15,7 @@ from bayesflood.data.classes import Classes
 from bayesflood.data.formula import parse
 from bayesflood.distributions.links import Link, link_for
 from bayesflood.errors import DataError, ModelError, unknown
+from bayesflood.hierarchical._coefficients import not_normal, stand_in
 from bayesflood.priors import Prior
 from bayesflood.priors.frozen import FrozenPriors
 from bayesflood.priors.saving import prior_from_json, prior_to_json
@@ -78,6 +79,10 @@ class Specification:
             raise ModelError(
                 f"The {self.family} family has no shape. Remove shape=, or use one that has, such as 'gev'."
             )
+
+    def normal_stand_ins(self) -> dict[str, Prior]:
+        """For each prior of the regression that only NUTS can take, the nearest normal one."""
+        return {name: stand_in(prior) for name, prior in not_normal(self.priors).items()}
 
     def formulas_in_use(self) -> list[str]:
         """Those of the three parameters, and that of the descriptor space if it is given and not switched off."""

@@ -6,6 +6,7 @@ The fast engine is `inference/fast.py`, checked afterwards by `_accuracy.py`. NU
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 import xarray as xr
@@ -18,15 +19,17 @@ from bayesflood.errors import (
     ModelWarning,
     emit,
     named_sites,
+    some,
     unknown,
 )
-from bayesflood.hierarchical import _accuracy, convergence, labels
+from bayesflood.hierarchical import _accuracy, _coefficients, convergence, labels
 from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
 from bayesflood.hierarchical.exact import run_nuts
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.inference import fast
 from bayesflood.inference.settings import ENGINES, Settings
 from bayesflood.inference.tasks import Executor, one_thread
+from bayesflood.priors import Prior
 
 # NUTS takes about an hour at this size, and grows with the cube of it.
 NUTS_FALLBACK_UP_TO = 250
@@ -51,6 +54,8 @@ def run(layout: Layout, engine: str, settings: Settings, executor: Executor) -> 
             how_to_avoid = "leave out the copula: shared_storms allows for the same dependence in seconds"
             _announce_nuts(layout, settings, "The copula needs NUTS.", how_to_avoid)
         return _run_exactly(layout, settings)
+    if others := _coefficients.not_normal(layout.priors):
+        return _run_for_priors(layout, engine, settings, others)
 
     quick = run_fast(layout, settings, executor)
     if engine == "auto" and quick.notes and len(layout.gauges) <= NUTS_FALLBACK_UP_TO:
@@ -112,6 +117,18 @@ def _fall_back_on_nuts(layout: Layout, settings: Settings, failures: list[Bayesf
     where = f"at {named_sites(sites)}" if sites else "on the hyperparameters"
     fallback = FallbackWarning(f"The fast engine failed its check {where}, so this result is from NUTS.", sites)
     return replace(exact, notes=[fallback, *exact.notes])
+
+
+def _run_for_priors(layout: Layout, engine: str, settings: Settings, priors: Mapping[str, Prior]) -> Run:
+    """NUTS, with a note, for these priors of the regression; or a refusal, if that is ruled out or would take hours."""
+    listed = some(f"{name} is {prior.in_words()}" for name, prior in priors.items())
+    reason = f"The fast engine needs Normal priors on intercepts and coefficients, and {listed}."
+    nearest = some(f"{_coefficients.stand_in(prior).in_words()} for {name}" for name, prior in priors.items())
+    if engine == "fast" or len(layout.gauges) > NUTS_FALLBACK_UP_TO:
+        raise ModelError(f"{reason} Use engine='nuts', or give {nearest}. An SD or a range may have any prior.")
+    _announce_nuts(layout, settings, reason, f"give {nearest}")
+    exact = _run_exactly(layout, settings)
+    return replace(exact, notes=[FallbackWarning(f"{reason} So this result is from NUTS."), *exact.notes])
 
 
 def _run_exactly(layout: Layout, settings: Settings) -> Run:

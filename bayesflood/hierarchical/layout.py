@@ -21,7 +21,7 @@ from bayesflood.data.observations import observations_of, refuse_constant
 from bayesflood.distributions.links import Link, link_for
 from bayesflood.distributions.ops import Tensor
 from bayesflood.errors import BayesfloodWarning, DataError, DataWarning, ModelError, named_sites
-from bayesflood.hierarchical import _leaks, _low_outliers, _priors, _trend_likelihood
+from bayesflood.hierarchical import _coefficients, _leaks, _low_outliers, _priors, _trend_likelihood
 from bayesflood.hierarchical._floods import Floods, Likelihood, RoughEstimates, SiteLikelihood, ranked_floods
 from bayesflood.hierarchical._specification import Specification, with_explicit_parts
 from bayesflood.hierarchical._storms import Storms
@@ -163,6 +163,7 @@ class Layout:
 
     def _check_class_priors(self) -> None:
         for parameter, terms in self.terms.items():
+            _coefficients.check_shared(parameter, terms, self.priors)
             for term in terms.with_classes:
                 name = f"{parameter}_coef[{term.name}]"
                 if term.sums_to_zero and vars(self.priors[name])["mu"] != 0:
@@ -371,7 +372,7 @@ class Layout:
                 processes.append(Process(descriptors, smooth=True, ranges=hyper.size, linear=True))
 
         terms = self.terms[parameter]
-        normals = [vars(self.priors[name]) for name in terms.prior_of_each_coef(parameter)]
+        normals = [vars(_coefficients.stand_in(self.priors[name])) for name in terms.prior_of_each_coef(parameter)]
         pooled = [0.0] * sum(len(term.labels) for term in terms.groups)
         return Field(
             design=np.column_stack([np.ones(len(sites)), terms.centred(sites)]),

@@ -100,9 +100,13 @@ def draw_prior(layout: Layout, count: int, rng: np.random.Generator, sites: pd.D
     thetas = []
     with one_thread():
         fields = layout.fields if sites is None else layout.fields_at(sites)
-        for field in fields:
+        for parameter, field in zip(layout.terms, fields, strict=True):
             theta = field.theta(rng.standard_normal((1, count, len(field.hyperpriors))))
-            coef = field.coef_mean + field.coef_sds(theta) * rng.standard_normal((1, count, field.coef_sd.size))
+            scores = rng.standard_normal((1, count, field.coef_sd.size))
+            coef = field.coef_mean + field.coef_sds(theta) * scores
+            # A field has only a normal stand-in for a prior of another kind.
+            for number, name in enumerate(layout.terms[parameter].prior_of_each_coef(parameter)):
+                coef[..., number] = layout.priors[name].from_normal_score(scores[..., number])
             values.append(coef @ field.design.T + _prior_residuals(field, theta[0], rng))
             coefs.append(coef)
             thetas.append(theta)

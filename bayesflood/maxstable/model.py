@@ -55,7 +55,8 @@ class MaxStableModel(Specification):
     summaries
         ``"madogram"`` for the binned F-madogram, ``"triplets"`` for triplet extremal coefficients, or both.
     priors
-        Replacements for default priors, by name; `priors_for` lists them. ``Fixed`` holds a parameter.
+        Replacements for default priors, by name; `priors_for` lists them. Each is a distribution of ``bf.priors``,
+        SciPy, PreliZ or pymc-extras. ``Fixed`` holds a parameter.
 
     References
     ----------

@@ -10,6 +10,11 @@ import numpy as np
 from bayesflood.priors._scalar import Normal, Prior
 
 
+def part_name(name: str) -> str:
+    """The name of one coefficient's variable. PyMC allows no slash in it, and a term may have one."""
+    return name.replace("/", " over ")
+
+
 def declare_together(name: str, priors: Mapping[str, Prior], dims: str | None) -> Any:
     """Add a vector to the current model: a normal one if it can be, and else a stack of variables with these names."""
     import pymc as pm
@@ -19,6 +24,5 @@ def declare_together(name: str, priors: Mapping[str, Prior], dims: str | None) -
     if len(normals) == len(priors):
         means = np.array([normal.mu for normal in normals])
         return pm.Normal(name, means, np.array([normal.sigma for normal in normals]), dims=dims)
-    # PyMC allows no slash in a name, and a term may have one.
-    parts = [prior.declare(part.replace("/", " over ")) for part, prior in priors.items()]
+    parts = [prior.declare(part_name(part)) for part, prior in priors.items()]
     return pm.Deterministic(name, pt.stack(parts), dims=dims)

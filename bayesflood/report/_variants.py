@@ -149,19 +149,23 @@ def _peaks_refits(fit: PeaksFit) -> Iterator[_Refit]:
 
 def _regional_refits(fit: RegionalFit) -> Iterator[_Refit]:
     """The rival family, and every prior made wider and narrower."""
-    # With a copula each refit would need NUTS, so the changes are shown beside the model without it.
-    analysts_priors = _without(fit.model.priors, "copula")
+    # With a copula, or some priors, each refit would need NUTS. So the changes are shown beside the model without.
+    stand_ins = fit.model.normal_stand_ins()
+    analysts_priors = _without({**fit.model.priors, **stand_ins}, "copula")
     model = replace(fit.model, copula=False, priors=analysts_priors)
     caveat = ""
     if fit.model.copula:
         caveat = ", without the copula"
-        yield _Refit("Model", "without the copula", model, fit)
+    if stand_ins:
+        caveat += ", with normal priors on the regression"
+    if caveat:
+        yield _Refit("Model", caveat.removeprefix(", "), model, fit)
 
     # A prior on one family's shape means something else in another.
     rival = fit.layout.link.use.rival
     yield _Refit("Family", rival + caveat, replace(model, family=rival, priors=_without(analysts_priors, "shape")), fit)
 
-    all_priors = _without(fit.priors, "copula")
+    all_priors = _without(fit.priors | replace(fit.model, priors=fit.priors).normal_stand_ins(), "copula")
     for label, factor in _PRIOR_WIDTHS.items():
         stretched = {name: _stretched(prior, factor) for name, prior in all_priors.items()}
         yield _Refit("Prior", label + caveat, replace(model, priors=stretched), fit)

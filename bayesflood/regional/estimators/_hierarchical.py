@@ -50,7 +50,7 @@ class Hierarchical(Estimator):
     def fit_gauges(self, gauges: Gauges, weights: np.ndarray, seed: int) -> HierarchicalModel:
         need_gauges(len(gauges), _FEWEST_GAUGES)
         draws = _FEW_DRAWS if len(gauges) <= _MOST_GAUGES_FOR_FEW_DRAWS else Settings.draws
-        engine = "auto" if self.model.copula else "fast"
+        engine = "auto" if self.model.copula or self.model.normal_stand_ins() else "fast"
         classes = gauges.classes(self.model.formulas_in_use())
         fit = self.model.fit_quietly(gauges.network, engine, Settings(seed, draws=draws), classes=classes)
         # A class is known or refused, so only numbers can lie beyond the gauges.
