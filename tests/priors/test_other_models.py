@@ -92,6 +92,7 @@ def test_what_the_fast_engine_cannot_take_is_refused_with_what_works(network):
 
 
 @pytest.mark.filterwarnings("ignore:.*The upper tail does not fit")
+@pytest.mark.filterwarnings("ignore::bayesflood.errors.ExtrapolationWarning")
 def test_a_comparison_sees_the_priors(network):
     flat_slope = replace(PLAIN, priors={SLOPE: stats.norm(0, 0.001)})
     gauges = Gauges(network, [10])
