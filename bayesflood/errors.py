@@ -24,6 +24,7 @@ __all__ = [
     "FallbackWarning",
     "FileError",
     "InstabilityWarning",
+    "MixingWarning",
     "ModelError",
     "ModelWarning",
 ]
@@ -59,6 +60,10 @@ class DataWarning(BayesfloodWarning):
 
 class ConvergenceWarning(BayesfloodWarning):
     """The draws may not represent the posterior."""
+
+
+class MixingWarning(BayesfloodWarning):
+    """The floods are well sampled, but some other variable misses ArviZ's limits, so its own interval is rough."""
 
 
 class ApproximationWarning(BayesfloodWarning):

@@ -7,7 +7,7 @@ Each verb lays the model over a network (`layout.py`) and hands the layout on. T
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from bayesflood.arviz_compat import to_idata
@@ -16,7 +16,7 @@ from bayesflood.data.classes import Classes
 from bayesflood.data.formula import parse
 from bayesflood.data.geometry import coordinate_columns
 from bayesflood.errors import emit
-from bayesflood.hierarchical import engines, labels, predictive
+from bayesflood.hierarchical import convergence, engines, labels, predictive
 from bayesflood.hierarchical._fit import RegionalFit, fit_from_run
 from bayesflood.hierarchical._specification import Specification
 from bayesflood.hierarchical.layout import Layout
@@ -203,6 +203,7 @@ class RegionalModel(Specification):
         layout = Layout(self, network, covariates=covariates)
         run = engines.run(layout, engine, settings, executor)
         fit = fit_from_run(self, layout, settings, run)
+        fit = replace(fit, warnings=(*fit.warnings, *convergence.judge_the_rest(layout, fit.draws, fit.warnings)))
         # The network's own warnings come first, and were issued when it was made.
         emit(fit.warnings[len(network.warnings) :])
         return fit

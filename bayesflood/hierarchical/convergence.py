@@ -1,7 +1,7 @@
 """Whether the draws of a regional fit have mixed, and whether its shape presses on its bounds.
 
 Each engine calls `measure` and then its own judge. What is checked at a site is its Q100, since that is what users
-read, and it depends on all three parameters.
+read, and it depends on all three parameters. If that passes, `judge_the_rest` holds every variable to ArviZ's limits.
 
 References
 ----------
@@ -11,19 +11,21 @@ for assessing convergence of MCMC, whose limits are an R-hat of 1.01 and 400 eff
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from bayesflood.errors import BayesfloodWarning, ConvergenceWarning, ModelWarning, named_sites, some
 from bayesflood.hierarchical import labels
 from bayesflood.hierarchical.layout import Layout
-from bayesflood.inference.diagnostics import rhat_and_ess
+from bayesflood.inference.diagnostics import HIGHEST_RHAT, LOWEST_ESS, rhat_and_ess
+from bayesflood.inference.mixing import judge_every_variable
 from bayesflood.inference.nuts import judge_divergences
+from bayesflood.inference.settings import Settings
 from bayesflood.priors import Fixed
 
 CHECKED_PERIOD = 100
-_HIGHEST_RHAT = 1.01
-_LOWEST_ESS = 400
 # Hyperparameters reach the floods only through the sites' parameters, which are held to the stricter limits.
 _HIGHEST_HYPER_RHAT = 1.05
 _LOWEST_HYPER_ESS = 100
@@ -84,7 +86,7 @@ def judge_nuts(diagnostics: xr.Dataset, statistics: xr.Dataset) -> list[Bayesflo
     """Warn of poor mixing, and of divergences."""
     cure = "Raise draws and tune, or simplify the model."
     return [
-        *_unmixed_sites(diagnostics, highest_rhat=_HIGHEST_RHAT, cure=cure),
+        *_unmixed_sites(diagnostics, highest_rhat=HIGHEST_RHAT, cure=cure),
         *_unmixed_parameters(diagnostics, highest_rhat=_HIGHEST_HYPER_RHAT, lowest_ess=_LOWEST_HYPER_ESS, cure=cure),
         *judge_divergences(statistics),
     ]
@@ -101,6 +103,20 @@ def judge_fast(layout: Layout, diagnostics: xr.Dataset, states: int) -> list[Bay
     ]
 
 
+def judge_the_rest(
+    layout: Layout, posterior: xr.Dataset, notes: Sequence[BayesfloodWarning]
+) -> list[BayesfloodWarning]:
+    """Warn of any variable of ``idata`` that ArviZ would flag, unless the ``notes`` already tell of worse.
+
+    Whoever asks for fewer draws than the default has asked for a rougher result, and is warned only of the floods.
+    """
+    already_warned = any(isinstance(note, ConvergenceWarning) for note in notes)
+    if already_warned or labels.draw_count(posterior) < Settings.chains * Settings.draws:
+        return []
+    every_variable = posterior.merge(labels.natural_parameters(layout, posterior), compat="override")
+    return judge_every_variable(every_variable, cure="If they matter to you, raise draws.")
+
+
 def _typical_of_each_field(diagnostics: xr.Dataset) -> xr.Dataset:
     """The medians over each field's parameters, which show a chain that is stuck.
 
@@ -113,14 +129,14 @@ def _typical_of_each_field(diagnostics: xr.Dataset) -> xr.Dataset:
 
 
 def _unmixed_sites(diagnostics: xr.Dataset, *, highest_rhat: float, cure: str) -> list[BayesfloodWarning]:
-    mixed = (diagnostics["r_hat"] <= highest_rhat) & (diagnostics["ess_bulk"] >= _LOWEST_ESS)
+    mixed = (diagnostics["r_hat"] <= highest_rhat) & (diagnostics["ess_bulk"] >= LOWEST_ESS)
     if mixed.all():
         return []
     poor = diagnostics.isel(site=~mixed)
     sites = poor["site"].to_numpy()
     message = (
         f"Q{CHECKED_PERIOD} is poorly sampled at {named_sites(sites)}: R-hat up to {poor['r_hat'].max():.3f} "
-        f"(limit {highest_rhat}), effective draws down to {poor['ess_bulk'].min():.0f} ({_LOWEST_ESS} needed). {cure}"
+        f"(limit {highest_rhat}), effective draws down to {poor['ess_bulk'].min():.0f} ({LOWEST_ESS} needed). {cure}"
     )
     return [ConvergenceWarning(message, sites)]
 

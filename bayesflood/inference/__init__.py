@@ -4,7 +4,8 @@ The fast engine, in the order in which to read it:
 
 - `fields` is the prior, and `fast` is the whole engine in outline.
 - `propagation` puts a Gaussian in place of each site's likelihood, with moments from `tilting`.
-- `hyperparameters` is the density of the SDs and ranges. `importance` samples it, with a proposal from `mixture`.
+- `hyperparameters` is the density of the SDs and ranges. `importance` samples it, with a proposal from `mixture`
+  that `screening` sharpens.
 - Where those are dozens, `gradient_target` is their density, and `hamiltonian` samples it.
 - `latent_draws` draws the fields. `shared_noise` widens the draws, and `transport` mends them at one site.
 - `covariance` does the matrix work, through `dense` or `low_rank`, on top of `linear_algebra` and `neighbours`.

@@ -1,7 +1,8 @@
-"""Rank-normalised R-hat and bulk effective sample size (ESS), for many quantities at once.
+"""Rank-normalised R-hat, and bulk and tail effective sample sizes (ESS), for many quantities at once.
 
 Every sampler's result is judged by these. Each chain is split in two, and the draws are replaced by the normal scores
 of their ranks. R-hat is the worse of that of the scores, and that of the scores of the distances from the median.
+The tail ESS is the least of those of being under the 5, 11, 89 and 95 % quantiles.
 
 References
 ----------
@@ -14,13 +15,74 @@ MCMC.
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft, special
+
+HIGHEST_RHAT = 1.01
+LOWEST_ESS = 400
+"""The limits of Vehtari et al., and of ArviZ."""
 
 # Quantities are taken in groups, to limit memory.
 _AT_ONCE = 64
 # Each half of a chain needs two draws for a variance.
 _LEAST_DRAWS = 4
+# ArviZ 0.23 looks at the outer two, and ArviZ 1 at the inner two.
+_TAILS = (0.05, 0.11, 0.89, 0.95)
+# A quantity whose rough figures are this far within the limits is not measured further.
+_CLEAR_RHAT = 1.003
+_CLEAR_ESS = 1200
+_BATCHES_PER_HALF = 5
+
+
+class Mixing(NamedTuple):
+    """One entry for each quantity, under ArviZ's names."""
+
+    r_hat: np.ndarray
+    ess_bulk: np.ndarray
+    ess_tail: np.ndarray
+
+    @classmethod
+    def of(cls, draws: np.ndarray) -> Mixing:
+        """Of draws shaped (chain, draw, quantity)."""
+        return cls(*rhat_and_ess(draws), tail_ess(draws))
+
+    def within_limits(self) -> np.ndarray:
+        """Which quantities have mixed. One that cannot be measured has not."""
+        return (self.r_hat <= HIGHEST_RHAT) & (self.ess_bulk >= LOWEST_ESS) & (self.ess_tail >= LOWEST_ESS)
+
+
+def falling_short(draws: np.ndarray) -> tuple[np.ndarray, Mixing]:
+    """The positions of the quantities in ``draws`` that miss a limit, and their figures. A constant misses none."""
+    groups = range(0, draws.shape[-1], _AT_ONCE)
+    clear = np.concatenate([_clearly_mixed(draws[..., start : start + _AT_ONCE]) for start in groups])
+    doubtful = np.flatnonzero(~clear)
+    mixing = Mixing.of(draws[..., doubtful])
+    short = ~mixing.within_limits()
+    return doubtful[short], Mixing(*(figures[short] for figures in mixing))
+
+
+def _clearly_mixed(draws: np.ndarray) -> np.ndarray:
+    """A first look, several times as quick: draws cut at their tails stand for ranks, and batch means give the ESS."""
+    is_constant = np.ptp(draws, axis=(0, 1)) == 0
+    if draws.shape[0] * draws.shape[1] < _CLEAR_ESS:
+        return is_constant
+    chains = _halves(draws)
+    quantities, count, length = chains.shape
+    ordered = np.sort(chains.reshape(quantities, -1), axis=1)
+    low, median, high = (ordered[:, int(level * count * length), None, None] for level in (0.05, 0.5, 0.95))
+    cut = np.clip(chains, low, high)
+    distance = np.minimum(np.abs(chains - median), np.minimum(high - median, median - low))
+    batch = max(1, length // _BATCHES_PER_HALF)
+    clear = np.ones(quantities, dtype=bool)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for series in (cut, distance):
+            clear &= _rhat(series) <= _CLEAR_RHAT
+        for series in (cut, chains <= low, chains <= high):
+            means = series[..., : length - length % batch].reshape(quantities, -1, batch).mean(axis=2)
+            clear &= means.shape[1] * series.var(axis=(1, 2)) / means.var(axis=1, ddof=1) >= _CLEAR_ESS
+    return clear | is_constant
 
 
 def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -30,11 +92,9 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     ess = np.full(quantities, np.nan)
     if draws.shape[1] < _LEAST_DRAWS:
         return rhat, ess
-    half = draws.shape[1] // 2
     for start in range(0, quantities, _AT_ONCE):
         part = slice(start, start + _AT_ONCE)
-        whole = np.moveaxis(draws[..., part], -1, 0)
-        chains = np.concatenate([whole[..., :half], whole[..., -half:]], axis=1)  # (quantity, chain, draw)
+        chains = _halves(draws[..., part])
         # A quantity that never varies gives 0 / 0.
         with np.errstate(divide="ignore", invalid="ignore"):
             scores = _normal_scores(chains)
@@ -42,6 +102,28 @@ def rhat_and_ess(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             rhat[part] = np.fmax(_rhat(scores), _rhat(folded))
             ess[part] = _ess(scores)
     return rhat, ess
+
+
+def tail_ess(draws: np.ndarray) -> np.ndarray:
+    """The tail ESS of each quantity in ``draws``, shaped (chain, draw, quantity). NaN for very short chains."""
+    ess = np.full(draws.shape[-1], np.nan)
+    if draws.shape[1] < _LEAST_DRAWS:
+        return ess
+    for start in range(0, ess.size, _AT_ONCE):
+        part = slice(start, start + _AT_ONCE)
+        limits = np.quantile(draws[..., part], _TAILS, axis=(0, 1))
+        chains = _halves(draws[..., part])
+        # A tail in which no draw differs from the others gives 0 / 0, and the others then decide.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ess[part] = np.fmin.reduce([_ess((chains <= limit[:, None, None]).astype(float)) for limit in limits])
+    return ess
+
+
+def _halves(draws: np.ndarray) -> np.ndarray:
+    """Each chain split in two: from (chain, draw, quantity) to (quantity, chain, draw)."""
+    half = draws.shape[1] // 2
+    whole = np.moveaxis(draws, -1, 0)
+    return np.ascontiguousarray(np.concatenate([whole[..., :half], whole[..., -half:]], axis=1))
 
 
 def _normal_scores(chains: np.ndarray) -> np.ndarray:

@@ -6,7 +6,8 @@ site's likelihood, the first factor is known up to a constant and the second is 
 1. matches the Gaussians to the sites, at the mode of θ (`propagation`);
 2. learns a proposal for each field's θ (`importance`);
 3. matches the sites again, now averaging over a few typical values of θ;
-4. samples each field's θ on its own, by Metropolis, from p(θ) N(z; m, C(θ) + diag(v)) (`hyperparameters`);
+4. samples each field's θ on its own, by Metropolis, from p(θ) N(z; m, C(θ) + diag(v)) (`hyperparameters`), with
+   proposals from `screening`, until the chains are within ArviZ's limits;
 5. draws all the fields together, several times for each state of θ, and restores their skewness (`latent_draws`).
 
 A field with dozens of hyperparameters takes steps 2 and 4 by `hamiltonian` instead, on a `gradient_target`.
@@ -30,6 +31,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayesflood.inference.covariance import DENSE_UP_TO, Covariance
+from bayesflood.inference.diagnostics import LOWEST_ESS, falling_short
 from bayesflood.inference.fields import Field
 from bayesflood.inference.gradient_target import GradientTarget
 from bayesflood.inference.hamiltonian import Hamiltonian
@@ -38,6 +40,7 @@ from bayesflood.inference.importance import AdaptiveSampler, metropolis
 from bayesflood.inference.latent_draws import Batch, draw_fields
 from bayesflood.inference.progress import progress
 from bayesflood.inference.propagation import Propagation, SiteFactors
+from bayesflood.inference.screening import screened_metropolis
 from bayesflood.inference.shared_noise import Dependence, SharedScores
 from bayesflood.inference.tasks import Executor, one_thread, run_tasks, stream
 from bayesflood.inference.tilting import SiteLoglik
@@ -47,6 +50,8 @@ _TUNING_PATHS_PER_EFFORT = 2
 _MOST_FINAL_SWEEPS = 12
 # A site that the last sweep moved by more than this is reported.
 _UNSETTLED_SD = 0.1
+# With fewer states the limits of R-hat and ESS are out of reach, however well the chains mix.
+_STATES_FOR_THE_LIMITS = 2 * LOWEST_ESS
 
 # A batch holds one inverse for each of its states, so these two limit its memory.
 _MATRIX_ENTRIES_AT_ONCE = 300_000
@@ -77,7 +82,7 @@ class Effort:
         if sites <= 120:
             return cls(repeats=4, learning=45, cavity_points=24)
         if sites <= 300:
-            return cls(repeats=10, learning=30, cavity_points=12)
+            return cls(repeats=5, learning=30, cavity_points=12)
         if sites <= DENSE_UP_TO:
             return cls(repeats=40, learning=12, cavity_points=6)
         return cls(repeats=50, learning=8, cavity_points=3)
@@ -105,6 +110,15 @@ class FastDraws:
     """Whether every draw's linear system was solved."""
 
 
+class _Plan(NamedTuple):
+    """Each of the ``chains`` has ``length`` states, which are each repeated and then cut to ``draws``."""
+
+    chains: int
+    length: int
+    repeats: int
+    draws: int
+
+
 class _Learned(NamedTuple):
     sampler: AdaptiveSampler | Hamiltonian | None
     """Ready to run; or None if the field has no hyperparameters."""
@@ -127,6 +141,7 @@ def sample(
     """Approximate posterior draws. ``start`` is a rough mean and SD of each field at each site."""
     effort = effort or Effort.of(len(fields[0]))
     length = math.ceil(draws / effort.repeats)
+    plan = _Plan(chains, length, effort.repeats, draws)
     start_mean, start_sd = start
     with one_thread():
         with progress("Matching the sites", None):
@@ -137,7 +152,7 @@ def sample(
             propagation.sweep([each.typical_scores for each in learned], most=_MOST_FINAL_SWEEPS)
         factors = propagation.site_factors()
         shared = None if dependence is None else SharedScores(dependence, factors.moments.mean)
-        thetas = _sample_hyperparameters(propagation.targets(), learned, chains, length, seed, executor)
+        thetas = _sample_hyperparameters(propagation.targets(), learned, plan, seed, executor)
         drawn = _sample_fields(propagation.covariances, thetas, factors, shared, effort.repeats, seed, executor)
 
     def by_chain(flat: np.ndarray) -> np.ndarray:
@@ -182,23 +197,22 @@ def _learn(
 def _sample_hyperparameters(
     targets: list[Target | GradientTarget],
     learned: list[_Learned],
-    chains: int,
-    length: int,
+    plan: _Plan,
     seed: int,
     executor: Executor,
 ) -> list[np.ndarray]:
     """Step 4, as one task for each field. Each result is (state, hyperparameter), one chain after another."""
-    tasks = [(target, learned[k].sampler, chains, length, stream(seed, _SAMPLE, k)) for k, target in enumerate(targets)]
+    tasks = [(target, learned[k].sampler, plan, stream(seed, _SAMPLE, k)) for k, target in enumerate(targets)]
     return list(run_tasks(_run_chains, tasks, executor, "Sampling the hyperparameters"))
 
 
 def _run_chains(
     target: Target | GradientTarget,
     sampler: AdaptiveSampler | Hamiltonian | None,
-    chains: int,
-    length: int,
+    plan: _Plan,
     rng: np.random.Generator,
 ) -> np.ndarray:
+    chains, length, repeats, draws = plan
     if sampler is None:
         return np.empty((chains * length, 0))
     if isinstance(target, GradientTarget):
@@ -206,8 +220,17 @@ def _run_chains(
         scores = sampler.chains(target.value_and_gradient, chains, length, rng)
         return target.field.theta(scores.reshape(chains * length, -1))
     assert isinstance(sampler, AdaptiveSampler)
-    scores = metropolis(sampler, target, chains, length, rng)
-    return target.covariance.field.theta(scores.reshape(chains * length, -1))
+    field = target.covariance.field
+
+    def within_limits(states: np.ndarray) -> bool:
+        short, _ = falling_short(np.repeat(field.theta(states), repeats, axis=1)[:, :draws])
+        return not short.size
+
+    if chains * length >= _STATES_FOR_THE_LIMITS:
+        scores = screened_metropolis(sampler, target, target.features, (chains, length), within_limits, rng)
+    else:
+        scores = metropolis(sampler, target, chains, length, rng)
+    return field.theta(scores.reshape(chains * length, -1))
 
 
 def _sample_fields(

@@ -20,6 +20,8 @@ from bayesflood.inference.gradient_target import GradientTarget
 # In place of log 0. The samplers need a finite density everywhere.
 _IMPOSSIBLE = -1e300
 _DIFFERENCE_STEP = 1e-4
+# As a share of a range's prior median.
+_NEIGHBOUR_DISTANCE = 0.3
 
 _MOST_STEPS = 60
 # The search ends within about a third of a posterior SD of the mode: this is the square of that distance.
@@ -58,6 +60,28 @@ class Target:
     def at(self, scores: np.ndarray) -> float:
         """Its value at one point."""
         return self(scores[None])[0]
+
+    def features(self, scores: np.ndarray) -> np.ndarray:
+        """Numbers for each row of ``scores`` of which the evidence is a gentle function, for `screening`.
+
+        The data tell how much the sites differ in all, and how much neighbours do, far better than which part is the
+        cause. In the scores that makes a thin, curved ridge. And a range matters only as far as its process does.
+        """
+        field = self.covariance.field
+        theta = field.theta(scores).T
+        usual_theta = field.theta(np.zeros(scores.shape[1]))
+        own = field.noise_variance(theta) + np.full(len(scores), np.median(self.noise))
+        total = own + field.process_variance(theta)
+        between_neighbours = own
+        columns = []
+        for (_, sd, ranges), (_, _, usual) in zip(field.unpack(theta), field.unpack(usual_theta), strict=True):
+            share = sd**2 / total
+            log_ranges = np.log(ranges / usual[:, None])
+            columns += [share, *(share * log_ranges)]
+            nearness = _NEIGHBOUR_DISTANCE * np.exp(-log_ranges).mean(axis=0)
+            between_neighbours = between_neighbours - sd**2 * np.expm1(-nearness)
+        columns += [np.log(total + sd**2) for _, sd in field.unpack_pools(theta)]
+        return np.column_stack([np.log(own), np.log(between_neighbours), np.log(total), *columns])
 
     def gradient(self, scores: np.ndarray) -> np.ndarray:
         """Its gradient at one point, by forward differences."""

@@ -20,6 +20,8 @@ LogDensity = Callable[[np.ndarray], np.ndarray]
 """From points (n, dimension) to their finite log densities, up to a constant."""
 
 _MOST_THINNING = 10
+_LEAST_MOVES = 0.7
+_LEAST_EFFECTIVE = 0.25
 
 _LEARNING_POINTS_PER_AXIS = 300
 _MOST_TEMPERED_STEPS = 60
@@ -69,6 +71,10 @@ class AdaptiveSampler:
         levels = (np.arange(count) + rng.random()) / count * totals[-1]
         return self._points[np.searchsorted(totals, levels)]
 
+    def explored(self) -> tuple[np.ndarray, np.ndarray]:
+        """All the points so far, in order, and the log density at each."""
+        return self._points, self._log_target
+
     def _weights(self) -> np.ndarray:
         by_round = [proposal.logpdf(self._points) + np.log(count) for proposal, count in self._history]
         weights = special.softmax(self._log_target - special.logsumexp(by_round, axis=0))
@@ -109,14 +115,15 @@ def _tempered_weights(log_weights: np.ndarray) -> tuple[np.ndarray, float]:
     return weights, power
 
 
-class _Position(NamedTuple):
+class Position(NamedTuple):
     """Where each chain stands."""
 
     points: np.ndarray
     log_weights: np.ndarray
 
     @classmethod
-    def at(cls, points: np.ndarray, target: LogDensity, proposal: Mixture) -> _Position:
+    def at(cls, points: np.ndarray, target: LogDensity, proposal: Mixture) -> Position:
+        """At these points, weighted against this proposal."""
         return cls(points, log_weights=target(points) - proposal.logpdf(points))
 
 
@@ -126,8 +133,8 @@ def metropolis(
     chains: int,
     length: int,
     rng: np.random.Generator,
-    least_moves: float = 0.7,
-    least_effective: float = 0.25,
+    least_moves: float = _LEAST_MOVES,
+    least_effective: float = _LEAST_EFFECTIVE,
 ) -> np.ndarray:
     """Independence Metropolis chains (chain, length, score), run on and thinned until they mix well enough.
 
@@ -139,26 +146,26 @@ def metropolis(
     ----------
     Tierney (1994), Markov chains for exploring posterior distributions.
     """
-    position = _Position.at(sampler.resample(chains, rng), target, sampler.proposal)
+    position = Position.at(sampler.resample(chains, rng), target, sampler.proposal)
     stretches = []
     for thin in range(1, _MOST_THINNING + 1):
-        stretch, position = _advance(sampler, target, position, length, rng)
+        stretch, position = advance(position, *sampler.explore(target, chains * length, rng), rng)
         stretches.append(stretch)
         states = np.concatenate(stretches)[thin - 1 :: thin].swapaxes(0, 1)
-        if length == 1 or _mixes_well(states, least_moves, least_effective):
+        if length == 1 or mixes_well(states, least_moves, least_effective):
             break
         if thin % 2 == 0:
             sampler.adapt(rng)
-            position = _Position.at(position.points, target, sampler.proposal)
+            position = Position.at(position.points, target, sampler.proposal)
     return states
 
 
-def _advance(
-    sampler: AdaptiveSampler, target: LogDensity, start: _Position, length: int, rng: np.random.Generator
-) -> tuple[np.ndarray, _Position]:
+def advance(
+    start: Position, proposed: np.ndarray, proposed_weights: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, Position]:
     """The next states (step, chain, score), and where they end. No proposal depends on a state, so all come at once."""
     chains = len(start.points)
-    proposed, proposed_weights = sampler.explore(target, chains * length, rng)
+    length = len(proposed) // chains
     hurdles = np.log(rng.random((length, chains)))
     # Candidate 0 of each chain is its start.
     candidates = np.concatenate([start.points[None], proposed.reshape(length, chains, -1)])
@@ -167,7 +174,7 @@ def _advance(
     held = np.transpose(paths)  # (step, chain)
     each_chain = np.arange(chains)
     states = candidates[held, each_chain]
-    return states, _Position(states[-1], log_weights[held[-1], each_chain])
+    return states, Position(states[-1], log_weights[held[-1], each_chain])
 
 
 def _walk(log_weights: list[float], hurdles: list[float]) -> list[int]:
@@ -181,7 +188,10 @@ def _walk(log_weights: list[float], hurdles: list[float]) -> list[int]:
     return path
 
 
-def _mixes_well(states: np.ndarray, least_moves: float, least_effective: float) -> bool:
+def mixes_well(
+    states: np.ndarray, least_moves: float = _LEAST_MOVES, least_effective: float = _LEAST_EFFECTIVE
+) -> bool:
+    """Whether these shares of the steps move, and of the states (chain, step, score) are effective."""
     chains, length, _ = states.shape
     # A state that the chain has not left counts for nothing, whatever a noisy ESS of few states says.
     moves = np.any(states[:, 1:] != states[:, :-1], axis=2).sum()

@@ -19,6 +19,7 @@ from bayesflood.errors import (
     DataWarning,
     DesignWarning,
     FallbackWarning,
+    MixingWarning,
     counted,
 )
 from bayesflood.hierarchical import RegionalFit
@@ -55,6 +56,8 @@ def _casts_doubt(note: BayesfloodWarning, sites: set[str]) -> bool:
         return True  # A failed sampler taints every site.
     if isinstance(note, DataWarning | FallbackWarning):
         return False  # These tell what was done, and not that it was unsound.
+    if isinstance(note, MixingWarning):
+        return False  # It is of other variables than the floods.
     concerns_every_site = not note.sites
     return concerns_every_site or not sites.isdisjoint(note.sites)
 
@@ -69,6 +72,8 @@ def verdict(case: Case, doubts: list[BayesfloodWarning]) -> Verdict:
         reasons = [*reasons[:_SHOWN_REASONS], f"{n_hidden} more are under Diagnostics."]
     if any(isinstance(note, DataWarning) for note in case.posterior.warnings):
         reasons.append("Some of the data were set aside, flagged or reinterpreted. Read the section Data.")
+    if any(isinstance(note, MixingWarning) for note in case.posterior.warnings):
+        reasons.append("Some parameters are sampled less well than the floods. Read the section Diagnostics.")
 
     if failures:
         return Verdict("fail", f"Do not rely on these {case.kind.noun}s: the computation failed its checks.", reasons)

@@ -9,6 +9,8 @@ import pytest
 from scipy import stats
 
 import bayesflood as bf
+from bayesflood.arviz_compat import group_of
+from bayesflood.inference import fast
 from tests.hierarchical.rough_networks import fit_quietly
 
 NEW_ARVIZ = not az.__version__.startswith("0.")
@@ -73,3 +75,24 @@ def test_prior_draws_follow_the_priors(model, network):
     assert stats.kstest(nugget[0], stats.expon(scale=priors["scale_nugget_sd"].scale).cdf).pvalue > 0.01
     assert stats.kstest(coef[0], stats.norm(0, priors["location_coef[log(area)]"].sigma).cdf).pvalue > 0.01
     assert idata.prior_predictive["flow"].shape == (1, 1500, len(network.maxima))
+
+
+def flagged_by_arviz(idata):
+    posterior = group_of(idata, "posterior")
+    flags = (az.rhat(posterior) > 1.01) | (az.ess(posterior) < 400) | (az.ess(posterior, method="tail") < 400)
+    return [name for name, flag in flags.items() if flag.any()]
+
+
+def test_arviz_flags_nothing_in_a_default_fit(fit):
+    assert flagged_by_arviz(fit.idata) == []
+    assert fit.warnings == ()
+
+
+def test_a_fit_warns_of_what_arviz_would_flag(model, network, monkeypatch):
+    large_networks_effort = replace(fast.Effort.of(len(network)), repeats=20)
+    monkeypatch.setattr(fast.Effort, "of", lambda sites: large_networks_effort)
+    with pytest.warns(bf.errors.MixingWarning, match="floods are well sampled") as caught:
+        fit = model.fit(network, seed=1)
+    assert fit.engine == "fast"
+    assert flagged_by_arviz(fit.idata)[0] in str(caught[0].message)
+    assert [type(note) for note in fit.warnings] == [bf.errors.MixingWarning]

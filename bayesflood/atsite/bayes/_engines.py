@@ -16,14 +16,12 @@ from bayesflood.atsite.bayes._density import AnyDensity, Density
 from bayesflood.atsite.bayes._likelihood import IMPOSSIBLE
 from bayesflood.errors import BayesfloodWarning, ConvergenceWarning, FallbackWarning, ModelError, unknown
 from bayesflood.inference import importance, nuts
-from bayesflood.inference.diagnostics import rhat_and_ess
+from bayesflood.inference.diagnostics import HIGHEST_RHAT, LOWEST_ESS, rhat_and_ess
+from bayesflood.inference.mixing import judge_every_variable
 from bayesflood.inference.settings import ENGINES, Settings
 from bayesflood.inference.tasks import one_thread, stream
 from bayesflood.results.altered_curves import LowCurves
 
-# The limits that Vehtari et al. (2021) recommend.
-_HIGHEST_RHAT = 1.01
-_LOWEST_ESS = 400
 _GUIDE_DRAWS = 200  # In each chain, when the fast engine only prepares for NUTS.
 
 
@@ -61,7 +59,7 @@ def run(density: AnyDensity, engine: str, settings: Settings) -> Run:
     posterior = density.labelled(points)
     notes = _poor_mixing(density, posterior, cure="Raise draws, or use engine='nuts'.")
     # With too few draws asked for, NUTS would fail the check as well.
-    nuts_could_help = settings.chains * settings.draws >= 2 * _LOWEST_ESS
+    nuts_could_help = settings.chains * settings.draws >= 2 * LOWEST_ESS
     if engine == "auto" and notes and nuts_could_help:
         second = _run_nuts(density, settings, points)
         fallback = FallbackWarning(f"The fast engine mixed poorly at site {site}, so this result is from NUTS.", [site])
@@ -96,11 +94,12 @@ def measure(density: AnyDensity, posterior: xr.Dataset) -> tuple[float, float]:
 
 def _poor_mixing(density: AnyDensity, posterior: xr.Dataset, cure: str) -> list[BayesfloodWarning]:
     rhat, ess = measure(density, posterior)
-    if rhat <= _HIGHEST_RHAT and ess >= _LOWEST_ESS:
-        return []
+    if rhat <= HIGHEST_RHAT and ess >= LOWEST_ESS:
+        has_default_draws = posterior.sizes["chain"] * posterior.sizes["draw"] >= Settings.chains * Settings.draws
+        return judge_every_variable(posterior, cure) if has_default_draws else []
     site = density.site
     message = (
-        f"Site {site} is poorly sampled: R-hat {rhat:.3f} (limit {_HIGHEST_RHAT}), {ess:.0f} effective draws "
-        f"({_LOWEST_ESS} needed). {cure}"
+        f"Site {site} is poorly sampled: R-hat {rhat:.3f} (limit {HIGHEST_RHAT}), {ess:.0f} effective draws "
+        f"({LOWEST_ESS} needed). {cure}"
     )
     return [ConvergenceWarning(message, [site])]
