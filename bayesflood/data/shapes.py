@@ -20,7 +20,7 @@ from bayesflood.lazy import LazyModule
 
 pyproj = LazyModule("pyproj")
 
-GEOMETRY = "__geometry__"
+GEOMETRY = "<geometry>"
 """The heading of that column, which no user's table has."""
 WGS84 = "EPSG:4326"
 

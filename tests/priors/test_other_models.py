@@ -110,6 +110,15 @@ def test_the_max_stable_model_and_abc_take_them(network):
     assert stats.kstest(table.parameters["a"], prior.cdf).pvalue > 0.01
 
 
+def test_a_model_of_peaks_takes_them_as_a_site_model_does(tmp_path):
+    peaks = bf.atsite.Peaks(80 + stats.expon.rvs(0, 25, 40, random_state=1), threshold=80, record_length=20)
+    prior = stats.triang(0.5, 0.05, 0.2)
+    fit = bf.PeaksModel(priors=prior).fit(peaks, seed=1)
+    assert 0.05 < fit.draws["xi"].min() < fit.draws["xi"].max() < 0.25
+    fit.save(tmp_path / "fit.nc")
+    assert bf.load(tmp_path / "fit.nc").model.priors == bf.SiteModel(priors={"xi": prior}).priors
+
+
 def test_the_flag_gives_the_same_priors(network, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     network.maxima.to_csv("maxima.csv", index=False)

@@ -12,6 +12,7 @@ from bayesflood.atsite.bayes._evidence import Evidence
 from bayesflood.atsite.bayes._graph import build_unbounded
 from bayesflood.errors import BayesfloodWarning, ModelError
 from bayesflood.priors import Fixed, Normal, Quantile, Regional, Shape
+from tests.shared_data import ROOT
 
 FLOWS = stats.genextreme.rvs(-0.1, 100, 30, 25, random_state=3)
 RECORD = bf.Record(FLOWS, np.arange(2000, 2025))
@@ -41,6 +42,12 @@ def test_the_posterior_is_that_of_the_priors_given(priors):
         sd = np.sqrt(np.average((values - mean) ** 2, weights=weights))
         assert posterior[name].mean() == pytest.approx(mean, abs=0.08 * sd)
         assert posterior[name].std() == pytest.approx(sd, rel=0.08)
+
+
+def test_a_saved_file_keeps_the_meaning_of_its_priors():
+    fit = bf.load(ROOT / "tests/fixtures/format2_priors_site_fit.nc")
+    priors = {"xi": stats.beta(9, 6, -0.5), "sigma": stats.truncnorm(-2, np.inf, 30, 10), "mu": stats.norm(100, 20)}
+    assert fit.model == bf.SiteModel(priors=priors)
 
 
 def test_every_spelling_of_one_prior_gives_the_same_draws():

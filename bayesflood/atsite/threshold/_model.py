@@ -16,6 +16,7 @@ from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import resolve_seed
 from bayesflood.internal import internal
 from bayesflood.priors import Fixed, Prior
+from bayesflood.priors.foreign import is_distribution
 from bayesflood.priors.frozen import FrozenPriors
 from bayesflood.results.storage import Saved
 
@@ -41,7 +42,8 @@ class PeaksModel:
     priors
         For any of ``rate``, ``sigma`` and ``xi``. By default log rate is Normal(log 2, 2), log sigma is Normal(log of
         the mean excess, 2), and xi is Normal(0, 0.5). Positive xi is a heavy tail, and any prior of it is cut at -1 and
-        1. ``{"xi": Fixed(0)}`` makes the excesses exponential.
+        1. ``{"xi": Fixed(0)}`` makes the excesses exponential. Each is a distribution of ``bf.priors``, SciPy, PreliZ
+        or pymc-extras; one with no name is that of xi.
 
     References
     ----------
@@ -60,7 +62,9 @@ class PeaksModel:
     family: ClassVar[str] = "gpa"
 
     def __post_init__(self) -> None:
-        priors = FrozenPriors({} if self.priors is None else self.priors)
+        # As in a SiteModel, a distribution with no name is the shape's.
+        given = {"xi": self.priors} if is_distribution(self.priors) else self.priors
+        priors = FrozenPriors({} if given is None else given)
         for name, prior in priors.items():
             _check_prior(name, prior)
         if sum(isinstance(prior, Fixed) for prior in priors.values()) == len(PARAMETERS):

@@ -175,7 +175,5 @@ def degrees_by_gauges(table: Table, notes: list[BayesfloodWarning], gauges: pd.D
     grid = np.column_stack([table.numbers("x"), table.numbers("y")])
     table.frame[["lon", "lat"]] = plane.to_degrees(coefs[0] + (grid - origin) @ coefs[1:])
     if error > _SAME_PLACE_KM:
-        message = (
-            f"In {table.name}, x and y became degrees like the gauges', to {error:.0f} km. Give lon and lat."
-        )
+        message = f"In {table.name}, x and y became degrees like the gauges', to {error:.0f} km. Give lon and lat."
         notes.append(DataWarning(message))
