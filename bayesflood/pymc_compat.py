@@ -14,6 +14,7 @@ from pymc.distributions.continuous import PositiveContinuous
 from pymc.distributions.dist_math import check_icdf_parameters, check_parameters
 from pymc.distributions.shape_utils import implicit_size_from_params, rv_size_is_none
 from pymc.pytensorf import normalize_rng_param
+from pytensor.graph import ancestors
 from pytensor.tensor.random.basic import MvNormalRV, NormalRV
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.utils import normalize_size_param
@@ -22,6 +23,7 @@ __all__ = [
     "MvNormalRV",
     "NormalRV",
     "PositiveContinuous",
+    "ancestors",
     "check_icdf_parameters",
     "check_parameters",
     "rng_variable",

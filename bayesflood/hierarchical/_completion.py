@@ -25,13 +25,16 @@ _CHECK_DRAWS = 50
 _THINNING_BY_YEAR = 5
 
 
-def complete(layout: Layout, run: Run, seed: int) -> Run:
-    """The run at every site of the network, with every warning from the data onward."""
+def complete(layout: Layout, run: Run, seed: int, *, has_our_fields: bool = True) -> Run:
+    """The run at every site of the network, with every warning from the data onward.
+
+    If a user has altered the fields, no gauge can be held against what the others predict.
+    """
     notes = [
         *layout.data_warnings,
         *run.notes,
         *outsized_floods(layout.network.maxima),
-        *discordance.judge(layout, run.posterior),
+        *(discordance.judge(layout, run.posterior) if has_our_fields else []),
         *_misfits(layout, run.posterior),
         *convergence.shape_at_bound(layout, run.posterior),
         *_tail.judge(layout, _tail.tail_table(layout, run.posterior)),

@@ -43,6 +43,7 @@ _MOST_POINTWISE_ENTRIES = 150_000_000
 # A joint draw factorises a matrix of this size for each state of the hyperparameters.
 _MOST_JOINT_TARGETS = 5000
 _CHECK_DRAWS_PER_CHAIN = 250
+_PRIOR_STREAM = 30
 
 
 @internal("layout", "settings", "draws", "sample_stats", "describe_storms", "from_saved")
@@ -55,7 +56,7 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
     model
         The model as it was given.
     engine
-        The engine that made the draws: ``"fast"`` or ``"nuts"``.
+        The engine that made the draws: ``"fast"``, ``"nuts"``, or ``"external"`` after ``from_idata``.
     """
 
     model: Any  # A RegionalModel, whose module imports this one.
@@ -167,17 +168,25 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws as the installed ArviZ takes them, with pointwise log-likelihoods for ``az.loo``."""
-        groups = self._groups(self.draws)
+        """The draws as the installed ArviZ takes them, with ``log_likelihood`` and ``log_prior``.
+
+        `posterior_predictive` adds the groups that must be simulated.
+        """
+        groups = self._prior_groups(self.draws)
         if labels.draw_count(self.draws) * len(self.layout.floods) <= _MOST_POINTWISE_ENTRIES:
             groups["log_likelihood"] = predictive.log_likelihood(self.layout, self.draws)
         else:
             message = "idata has no log_likelihood, which would pass 1 GB. posterior_predictive(draws=...) has one."
             emit([DataWarning(message)])
-        return to_idata(groups)
+        return to_idata(self._groups(self.draws, groups))
 
-    def _groups(self, posterior: xr.Dataset) -> dict[str, xr.Dataset]:
-        """The ArviZ groups that need no simulation, for all the draws or a thinned set of them."""
+    def _prior_groups(self, posterior: xr.Dataset, seed: int | None = None) -> dict[str, xr.Dataset]:
+        """``log_prior``; and given a seed, ``prior`` and ``prior_predictive``."""
+        simulated = {} if seed is None else predictive.prior_groups(self.layout, None, stream(seed, _PRIOR_STREAM))
+        return {"log_prior": predictive.log_prior(self.layout, posterior), **simulated}
+
+    def _groups(self, posterior: xr.Dataset, more: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+        """The draws, or a thinned set of them, and the data as ArviZ's groups, with some ``more``."""
         natural = labels.natural_parameters(self.layout, posterior)
         about = {
             "inference_library": "bayesflood",
@@ -187,7 +196,7 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
         groups = {"posterior": posterior.merge(natural, compat="override").assign_attrs(about)}
         if self.sample_stats is not None:
             groups["sample_stats"] = self.sample_stats.sel(draw=posterior["draw"])
-        return groups | predictive.observed_groups(self.layout)
+        return groups | predictive.observed_groups(self.layout) | more
 
     def _thinned(self, draws: int | None) -> xr.Dataset:
         """This many evenly spaced draws of each chain, or all of them."""
@@ -294,7 +303,10 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
         return Regional(self.model.family, draws.mean(axis=1).tolist(), np.cov(draws).tolist(), self.unit)
 
     def posterior_predictive(self, *, draws: int | None = None, seed: int | None = None) -> Any:
-        """`idata` with a ``posterior_predictive`` group: a simulated flood for each observation and draw.
+        """`idata` with every group of ArviZ's workflow.
+
+        Those are ``posterior_predictive``, a simulated flood for each observation and draw; ``prior`` and
+        ``prior_predictive``; ``log_likelihood``; and ``log_prior``, of the regional parameters.
 
         Parameters
         ----------
@@ -311,11 +323,13 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
         posterior = self._thinned(draws)
         if labels.draw_count(posterior) * len(self.layout.floods) > _MOST_POINTWISE_ENTRIES:
             raise ModelError(f"Draws × floods is over {_MOST_POINTWISE_ENTRIES:,}. Lower draws=.")
+        seed = resolve_seed(seed)
         groups = {
-            "posterior_predictive": predictive.simulate_flows(self.layout, posterior, stream(resolve_seed(seed))),
+            **self._prior_groups(posterior, seed),
+            "posterior_predictive": predictive.simulate_flows(self.layout, posterior, stream(seed)),
             "log_likelihood": predictive.log_likelihood(self.layout, posterior),
         }
-        return to_idata(self._groups(posterior) | groups)
+        return to_idata(self._groups(posterior, groups))
 
     def predictive_check(self, *, seed: int | None = None) -> pd.DataFrame:
         """Each gauge's median, L-CV, L-skewness and largest flood against records simulated from the fit.
@@ -363,7 +377,10 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
         path
             The file. One that exists is replaced only once the new one is complete.
         """
-        storage.write(path, _saving.to_saved(self, self._diagnostics), self.versions)
+        storage.write(path, self._to_saved(), self.versions)
+
+    def _to_saved(self) -> storage.Saved:
+        return _saving.to_saved(self, self._diagnostics)
 
     @classmethod
     def from_saved(cls, saved: storage.Saved, model: Any) -> RegionalFit:

@@ -16,8 +16,10 @@ from bayesflood.data.classes import Classes
 from bayesflood.data.formula import parse
 from bayesflood.data.geometry import coordinate_columns
 from bayesflood.errors import emit
-from bayesflood.hierarchical import convergence, engines, labels, predictive
+from bayesflood.hierarchical import convergence, engines, predictive
+from bayesflood.hierarchical._external import ExternalRegionalFit
 from bayesflood.hierarchical._fit import RegionalFit, fit_from_run
+from bayesflood.hierarchical._returning import fit_from_idata
 from bayesflood.hierarchical._specification import Specification
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.hierarchical.validation import cross_validate
@@ -275,13 +277,49 @@ class RegionalModel(Specification):
         Returns
         -------
         pymc.Model
-            Its variables have the names that they have in ``fit.idata``.
+            Its variables have the names that they have in ``fit.idata``. `from_idata` takes its draws back.
         """
         from bayesflood.hierarchical._graph import build
 
         layout = Layout(self, network, covariates=covariates)
         emit(layout.notes)
         return build(layout).model
+
+    def from_idata(
+        self,
+        idata: Any,
+        network: Network,
+        *,
+        covariates: pd.DataFrame | None = None,
+        pymc_model: pm.Model | None = None,
+        seed: int | None = None,
+    ) -> RegionalFit:
+        """Make a fit of your own draws from the model that `build` gave, however you altered and sampled it.
+
+        It has the checks of any fit. It predicts if only the priors of the regional parameters were changed, or some of
+        those were fixed by ``pm.do``. After any other change `RegionalFit.predict` refuses, and says why.
+
+        Parameters
+        ----------
+        idata
+            ArviZ data whose posterior has ``log_index_flood``, ``log_spread`` and any ``shape_link`` at the gauges.
+            Further variables stay in ``fit.idata``.
+        network, covariates
+            As they were given to `build`.
+        pymc_model
+            The model that was sampled. With it, what was altered is found exactly, and without it from the draws alone.
+        seed
+            For the checks and the predictions. If none is given, one is chosen and kept as ``fit.seed``.
+
+        Returns
+        -------
+        RegionalFit
+            Its ``engine`` is ``"external"``, and its ``priors`` are empty, since they are not known.
+        """
+        layout = Layout(self, network, covariates=covariates)
+        fit = fit_from_idata(self, layout, idata, pymc_model, resolve_seed(seed))
+        emit(fit.warnings[len(network.warnings) :])
+        return fit
 
     def priors_for(self, network: Network, *, covariates: pd.DataFrame | None = None) -> dict[str, Prior]:
         """Every prior, by name, as a fit to this network would use it.
@@ -330,11 +368,7 @@ class RegionalModel(Specification):
         """
         layout = Layout(self, network, covariates=covariates)
         rng = stream(resolve_seed(seed))
-        prior = predictive.draw_prior(layout, checked_count("draws", draws, 1, _MOST_PRIOR_DRAWS), rng)
-        groups = {
-            "prior": prior.merge(labels.natural_parameters(layout, prior), compat="override"),
-            "prior_predictive": predictive.simulate_flows(layout, prior, rng),
-        }
+        groups = predictive.prior_groups(layout, checked_count("draws", draws, 1, _MOST_PRIOR_DRAWS), rng)
         return to_idata(groups | predictive.observed_groups(layout))
 
     def required_columns(self, available: Iterable[str] = ()) -> list[str]:
@@ -365,7 +399,8 @@ class RegionalModel(Specification):
     @classmethod
     def fit_from_saved(cls, saved: Saved) -> RegionalFit:
         """The fit that `RegionalFit.save` wrote."""
-        return RegionalFit.from_saved(saved, cls.from_json(saved.description["model"]))
+        kind = ExternalRegionalFit if "external" in saved.description else RegionalFit
+        return kind.from_saved(saved, cls.from_json(saved.description["model"]))
 
     def __repr__(self) -> str:
         default = Specification(self.family)

@@ -54,7 +54,9 @@ def measure(layout: Layout, posterior: xr.Dataset) -> xr.Dataset:
     rhat, ess = np.concatenate(parts, axis=1)
 
     regional = _regional_draws(layout, posterior)
-    regional_rhat, regional_ess = rhat_and_ess(np.stack(list(regional.values()), axis=-1))
+    # A user's draws may have none.
+    none = np.empty((posterior.sizes["chain"], posterior.sizes["draw"], 0))
+    regional_rhat, regional_ess = rhat_and_ess(np.dstack([none, *regional.values()]))
     return xr.Dataset(
         {
             "r_hat": ("site", rhat),
@@ -62,7 +64,7 @@ def measure(layout: Layout, posterior: xr.Dataset) -> xr.Dataset:
             "parameter_r_hat": ("parameter", regional_rhat),
             "parameter_ess_bulk": ("parameter", regional_ess),
         },
-        {"site": posterior["site"], "parameter": list(regional)},
+        {"site": posterior["site"], "parameter": np.array(list(regional), dtype=str)},
     )
 
 
@@ -74,6 +76,8 @@ def _regional_draws(layout: Layout, posterior: xr.Dataset) -> dict[str, np.ndarr
         if "site" in variable.dims or name == "copula_position" or isinstance(layout.priors.get(name), Fixed):
             continue
         draws = variable.to_numpy()
+        if not np.ptp(draws):
+            continue  # A user's model fixed it. Stuck chains would show in the floods.
         if draws.ndim == 2:
             regional[name] = draws
         else:
@@ -82,7 +86,7 @@ def _regional_draws(layout: Layout, posterior: xr.Dataset) -> dict[str, np.ndarr
     return regional
 
 
-def judge_nuts(diagnostics: xr.Dataset, statistics: xr.Dataset) -> list[BayesfloodWarning]:
+def judge_nuts(diagnostics: xr.Dataset, statistics: xr.Dataset | None) -> list[BayesfloodWarning]:
     """Warn of poor mixing, and of divergences."""
     cure = "Raise draws and tune, or simplify the model."
     return [
@@ -104,17 +108,20 @@ def judge_fast(layout: Layout, diagnostics: xr.Dataset, states: int) -> list[Bay
 
 
 def judge_the_rest(
-    layout: Layout, posterior: xr.Dataset, notes: Sequence[BayesfloodWarning]
+    layout: Layout, posterior: xr.Dataset, notes: Sequence[BayesfloodWarning], added: xr.Dataset | None = None
 ) -> list[BayesfloodWarning]:
     """Warn of any variable of ``idata`` that ArviZ would flag, unless the ``notes`` already tell of worse.
 
     Whoever asks for fewer draws than the default has asked for a rougher result, and is warned only of the floods.
+    What a user's own model has ``added`` is judged too.
     """
     already_warned = any(isinstance(note, ConvergenceWarning) for note in notes)
     if already_warned or labels.draw_count(posterior) < Settings.chains * Settings.draws:
         return []
     every_variable = posterior.merge(labels.natural_parameters(layout, posterior), compat="override")
-    return judge_every_variable(every_variable, cure="If they matter to you, raise draws.")
+    return judge_every_variable(
+        {**every_variable.data_vars, **(added or {})}, cure="If they matter to you, raise draws."
+    )
 
 
 def _typical_of_each_field(diagnostics: xr.Dataset) -> xr.Dataset:

@@ -133,16 +133,17 @@ def _run_for_priors(layout: Layout, engine: str, settings: Settings, priors: Map
 
 def _run_exactly(layout: Layout, settings: Settings) -> Run:
     exact = run_nuts(layout, settings)
-    return replace(exact, notes=[*exact.notes, *_storms_ignored(layout)])
+    return replace(exact, notes=[*exact.notes, *storms_ignored(layout)])
 
 
-def _storms_ignored(layout: Layout) -> list[BayesfloodWarning]:
+def storms_ignored(layout: Layout, who: str = "NUTS") -> list[BayesfloodWarning]:
+    """The warning for draws of the PyMC model, if the gauges clearly share storms."""
     if layout.storms is None or not layout.storms.are_evident():
         return []
     gauges = len(layout.gauges)
     independent_gauges = gauges / layout.storms.design_effect()
     message = (
-        "NUTS takes the gauges as independent, but they share storms, so its intervals are too narrow: the "
+        f"{who} takes the gauges as independent, but they share storms, so its intervals are too narrow: the "
         f"{gauges} gauges tell as much about a regional mean as {independent_gauges:.0f} independent ones. "
         "Use engine='fast' or copula=True, which allow for that, or accept it with shared_storms=False."
     )

@@ -1,4 +1,4 @@
-"""Pointwise log-likelihoods, floods simulated from prior or posterior draws, and the posterior predictive check.
+"""Log-likelihoods and log priors, floods simulated from prior or posterior draws, and the posterior predictive check.
 
 These are the ArviZ groups beside the posterior. In all of them the dimension ``observation`` runs over the layout's
 floods.
@@ -20,8 +20,13 @@ from bayesflood.hierarchical.layout import Layout
 from bayesflood.inference.covariance import covariance_of
 from bayesflood.inference.fields import Field
 from bayesflood.inference.tasks import one_thread
+from bayesflood.priors import Fixed
+from bayesflood.priors.foreign import general_form
 
 _ENTRIES_AT_ONCE = 100_000
+# The fewest and the most draws of the prior beside a posterior, and what sets their number between those.
+_PRIOR_DRAWS = (50, 1000)
+_PRIOR_SITE_DRAWS = 50_000
 _STATISTICS = ("median", "l_cv", "l_skewness", "largest")
 _SUMMARIES = ("observed", "lower", "upper", "p_value")
 # The L-skewness needs three.
@@ -115,6 +120,42 @@ def draw_prior(layout: Layout, count: int, rng: np.random.Generator, sites: pd.D
         if name.startswith("copula_"):
             prior[name] = (labels.SAMPLE, distribution.from_normal_score(rng.standard_normal((1, count))))
     return prior
+
+
+def prior_groups(layout: Layout, count: int | None, rng: np.random.Generator) -> dict[str, xr.Dataset]:
+    """``prior`` and ``prior_predictive``: this many draws, or as many as a network of this size affords."""
+    if count is None:
+        count = int(np.clip(_PRIOR_SITE_DRAWS / len(layout.gauges), *_PRIOR_DRAWS))
+    prior = draw_prior(layout, count, rng)
+    return {
+        "prior": prior.merge(labels.natural_parameters(layout, prior), compat="override"),
+        "prior_predictive": simulate_flows(layout, prior, rng),
+    }
+
+
+def log_prior(layout: Layout, posterior: xr.Dataset) -> xr.Dataset:
+    """The log prior density of each regional parameter at each draw. A formula's coefficients are summed.
+
+    The fields and the groups' effects are left out. Their distribution is the model, and scaling it by a power would
+    say nothing of the priors that a user can choose.
+
+    References
+    ----------
+    Kallioinen, Paananen, Bürkner and Vehtari (2024), Detecting and diagnosing prior and likelihood sensitivity with
+    power-scaling.
+    """
+    shape = (posterior.sizes["chain"], posterior.sizes["draw"])
+    result = xr.Dataset(coords={dim: posterior[dim] for dim in labels.SAMPLE})
+    for name, prior in layout.priors.items():
+        if name in posterior and not isinstance(prior, Fixed):
+            result[name] = posterior[name].copy(data=general_form(prior).log_density(posterior[name].to_numpy()))
+    for parameter, terms in layout.terms.items():
+        priors = [layout.priors[name] for name in terms.prior_of_each_coef(parameter)[1:]]
+        slopes = zip(priors, labels.coefs_of(layout, posterior, parameter).T[1:], strict=False)
+        terms_of_sum = [general_form(each).log_density(draws) for each, draws in slopes if not isinstance(each, Fixed)]
+        if terms_of_sum:
+            result[f"{parameter}_coef"] = (labels.SAMPLE, np.sum(terms_of_sum, axis=0).reshape(shape))
+    return result
 
 
 def _prior_residuals(field: Field, thetas: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -206,6 +206,11 @@ def latent_field(
     return model.register_rv(variable, name, dims=(dims,) if dims else dims, default_transform=transform)
 
 
+def field_names(model: pm.Model) -> list[str]:
+    """The variables of a model that `latent_field` added."""
+    return [each.name for each in model.free_RVs if isinstance(each.owner.op, _FieldRV | _IndependentFieldRV)]
+
+
 def covariance_graph(field: Field, theta: list[Any]) -> Any:
     """The covariance of the processes and the nugget, as `Kernel` computes it. With no process, it is a variance."""
     if not field.processes:

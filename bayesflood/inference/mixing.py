@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -9,14 +12,14 @@ from bayesflood.errors import BayesfloodWarning, MixingWarning, some
 from bayesflood.inference.diagnostics import HIGHEST_RHAT, LOWEST_ESS, Mixing, falling_short
 
 
-def judge_every_variable(posterior: xr.Dataset, cure: str) -> list[BayesfloodWarning]:
+def judge_every_variable(posterior: Mapping[Any, xr.DataArray], cure: str) -> list[BayesfloodWarning]:
     """Hold every number of a posterior whose floods are well sampled to the limits of R-hat, bulk ESS and tail ESS."""
     names = []
     figures = []
-    for name, variable in posterior.data_vars.items():
-        draws = variable.transpose("chain", "draw", ...).to_numpy().astype(float, copy=False)
-        if not draws.size:
+    for name, variable in posterior.items():
+        if not variable.size or "draw" not in variable.dims:
             continue
+        draws = variable.transpose("chain", "draw", ...).to_numpy().astype(float, copy=False)
         short, mixing = falling_short(draws.reshape(*draws.shape[:2], -1))
         if short.size:
             entries = draws[0, 0].size

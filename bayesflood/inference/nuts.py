@@ -116,13 +116,17 @@ def keep_accepted(
     return select(posterior), select(statistics).assign(diverging=(("chain", "draw"), diverged_since_last))
 
 
-def judge_divergences(statistics: xr.Dataset) -> list[BayesfloodWarning]:
-    """A warning if too many draws diverged, and otherwise none."""
+def judge_divergences(statistics: xr.Dataset | None) -> list[BayesfloodWarning]:
+    """A warning if too many draws diverged, and otherwise none. Only some samplers can diverge."""
+    if statistics is None or "diverging" not in statistics:
+        return []
     diverging = statistics["diverging"].to_numpy()
     if diverging.mean() > DIVERGENCES_TOLERATED:
+        target = statistics.attrs.get("target_accept")
+        above = "" if target is None else f" above {target}"
         message = (
-            f"{diverging.sum()} of {diverging.size} draws diverged, so the tails may be wrong. Raise target_accept "
-            f"above {statistics.attrs['target_accept']}, check for outliers, or try another family."
+            f"{diverging.sum()} of {diverging.size} draws diverged, so the tails may be wrong. Raise target_accept"
+            f"{above}, check for outliers, or try another family."
         )
         return [ConvergenceWarning(message)]
     return []

@@ -19,13 +19,16 @@ from bayesflood.data.kinds import Kind
 from bayesflood.decision import design_flood, lifetime_risk
 from bayesflood.decision.loss import Loss
 from bayesflood.decision.summary import design_table
+from bayesflood.distributions import Family
+from bayesflood.distributions.family import get_family
 from bayesflood.errors import ModelError
 from bayesflood.hierarchical import RegionalFit
 from bayesflood.report._blocks import signed_percent
 from bayesflood.results import FloodPosterior
 from bayesflood.results.call import Call
+from bayesflood.results.drawn import DrawnPosterior
 
-Fit = RegionalFit | SiteFit | ModelAverage | PeaksFit
+Fit = RegionalFit | SiteFit | ModelAverage | PeaksFit | DrawnPosterior
 
 # Up to this many sites, each has its own curves, record and screening.
 IN_DETAIL_UP_TO = 6
@@ -41,7 +44,8 @@ def fit_behind(posterior: Any) -> Fit:
             return fit
     raise ModelError(
         f"A report cannot describe this {type(posterior).__name__}. Give the fit of a SiteModel, PeaksModel or "
-        "RegionalModel, a stacked average, or what their predict, select or at returns."
+        "RegionalModel, a stacked average, what from_idata or from_draws makes, or what "
+        " their predict, select or at returns."
     )
 
 
@@ -78,13 +82,29 @@ class Case:
         """The fit itself, or those that it averages."""
         if isinstance(self.fit, ModelAverage):
             return dict(self.fit.fits)
+        if isinstance(self.fit, DrawnPosterior):
+            return {}
         return {self.fit.model.family: self.fit}
+
+    @property
+    def families(self) -> list[Family]:
+        """Those of the annual values, each once."""
+        if isinstance(self.fit, DrawnPosterior):
+            return [self.fit.family]
+        names = dict.fromkeys(fit.model.family for fit in self.members.values())
+        return [get_family(name, self.kind.is_minimum) for name in names]
+
+    @property
+    def lacks_data(self) -> bool:
+        """Whether the analyst gave draws, and no floods with them."""
+        return isinstance(self.fit, DrawnPosterior) and self.fit.network is None
 
     @cached_property
     def network(self) -> Network:
         """The annual maxima that were fitted. A fit of peaks has none."""
         assert not isinstance(self.fit, PeaksFit)
-        if isinstance(self.fit, RegionalFit):
+        if isinstance(self.fit, RegionalFit | DrawnPosterior):
+            assert self.fit.network is not None
             return self.fit.network
         return self.fit.record.to_network()
 
@@ -100,12 +120,12 @@ class Case:
         """By site, in whole years."""
         if isinstance(self.fit, PeaksFit):
             return pd.Series(round(self.fit.peaks.record_length), self.fit.sites)
-        return self.network.record_lengths
+        return pd.Series(0, self.fit.sites) if self.lacks_data else self.network.record_lengths
 
     @cached_property
     def gauged(self) -> list[str]:
         """The report's sites whose own floods are behind their result."""
-        if any(call.name == "predict" for call in self.calls):
+        if self.lacks_data or any(call.name == "predict" for call in self.calls):
             return []
         if isinstance(self.fit, PeaksFit):
             return self.fit.sites

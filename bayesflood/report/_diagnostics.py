@@ -26,8 +26,9 @@ from bayesflood.hierarchical import RegionalFit
 from bayesflood.hierarchical.discordance import discordant_sites
 from bayesflood.report._blocks import Block, Items, Picture, Table, Verdict, percent
 from bayesflood.report._case import Case
+from bayesflood.results.drawn import DrawnPosterior
 
-_ENGINES = {"nuts": "NUTS", "fast": "the fast engine"}
+_ENGINES = {"nuts": "NUTS", "fast": "the fast engine", "external": "the analyst"}
 _SHOWN_REASONS = 4
 
 
@@ -45,7 +46,7 @@ def distinct(notes: Iterable[BayesfloodWarning]) -> list[BayesfloodWarning]:
 def doubts_among(case: Case, notes: list[BayesfloodWarning]) -> list[BayesfloodWarning]:
     """The warnings that bear on the report's sites."""
     sites = set(case.posterior.sites)
-    if isinstance(case.fit, RegionalFit):
+    if isinstance(case.fit, RegionalFit) and not (case.fit.external and case.fit.external.is_altered):
         # A gauge that is far from all the others distorts what every site borrows.
         sites.update(discordant_sites(case.fit.layout, case.fit.draws))
     return [note for note in distinct(notes) if _casts_doubt(note, sites)]
@@ -74,6 +75,8 @@ def verdict(case: Case, doubts: list[BayesfloodWarning]) -> Verdict:
         reasons.append("Some of the data were set aside, flagged or reinterpreted. Read the section Data.")
     if any(isinstance(note, MixingWarning) for note in case.posterior.warnings):
         reasons.append("Some parameters are sampled less well than the floods. Read the section Diagnostics.")
+    if case.fit.external is not None:
+        reasons.append("The draws are the analyst's own, and so is their model. Read the section Model and priors.")
 
     if failures:
         return Verdict("fail", f"Do not rely on these {case.kind.noun}s: the computation failed its checks.", reasons)
@@ -97,16 +100,18 @@ def section(case: Case, doubts: list[BayesfloodWarning]) -> Iterator[Block]:
     if isinstance(case.fit, RegionalFit):
         yield from _accuracy(case.fit.diagnostics)
         yield _tail_table(case.fit)
-        yield from _predictive_check(case.fit)
+        if not (case.fit.external and case.fit.external.floods):
+            yield from _predictive_check(case.fit)
         yield _pooling_picture(case, case.fit)
 
 
 def _sampler_table(case: Case) -> Table:
     """Each fit's worst convergence statistics over its sites."""
     rows = []
-    for name, fit in case.members.items():
-        divergences: int | str = "not applicable"
-        if fit.engine == "nuts" and fit.sample_stats is not None:
+    fits = {case.fit.family.name: case.fit} if isinstance(case.fit, DrawnPosterior) else case.members
+    for name, fit in fits.items():
+        divergences: int | str = "not applicable" if fit.external is None else "not recorded"
+        if fit.sample_stats is not None and "diverging" in fit.sample_stats:
             divergences = int(fit.sample_stats["diverging"].sum())
         checks = fit.diagnostics
         rows.append(

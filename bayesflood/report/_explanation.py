@@ -22,7 +22,7 @@ _GAUGES_LISTED = 8
 def section(case: Case) -> list[Block]:
     """Nothing, for any other model."""
     fit = case.fit
-    if not isinstance(fit, RegionalFit) or fit.layout.chosen is None:
+    if not isinstance(fit, RegionalFit) or fit.layout.chosen is None or (fit.external and fit.external.is_altered):
         return []
     return [*_descriptors(case, fit), *_ungauged_sites(case, fit)]
 

@@ -29,6 +29,7 @@ from bayesflood.report import (
     _data,
     _diagnostics,
     _explanation,
+    _external,
     _model,
     _parameters,
     _peaks,
@@ -191,10 +192,17 @@ def _sections(
 def _data_and_model(case: Case, findings: _Findings) -> dict[str, Iterable[Block]]:
     if isinstance(case.fit, PeaksFit):
         return _peaks.sections(case, case.fit)
+    external = case.fit.external
+    model = _model.section(case) if external is None else _external.model_section(case, external)
+    if case.lacks_data:
+        return {
+            "Data": ["No floods were given with the draws, so none was checked."],
+            "Model and priors": model,
+        }
     return {
         "Data": _data.section(case),
         "Screening": _screening.section(case, findings.screening_tests),
-        "Model and priors": _model.section(case),
+        "Model and priors": model,
     }
 
 

@@ -11,7 +11,6 @@ import pandas as pd
 
 from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.display import rounded
-from bayesflood.distributions.family import get_family
 from bayesflood.hierarchical import RegionalFit
 from bayesflood.report._blocks import Block, Table, interval
 from bayesflood.report._case import IN_DETAIL_UP_TO, Case
@@ -25,6 +24,8 @@ def section(case: Case) -> Iterator[Block]:
         return
     if len(case.posterior.sites) <= IN_DETAIL_UP_TO:
         yield _table(case, case.posterior.parameters(case.prob), " ".join(_conventions(case)))
+    if not fit.draws.drop_dims("site").data_vars:
+        return  # The analyst's own draws may hold the sites alone.
     caption = (
         "What the sites share. The location is the log of the typical flood, and the scale that of the relative "
         "spread. An intercept is at the gauges' mean terms, and a coefficient is per unit of its term."
@@ -50,8 +51,8 @@ def _conventions(case: Case) -> Iterator[str]:
     if isinstance(case.fit, PeaksFit):
         yield "The rate is in peaks a year. The scale and the shape are of their excesses; xi > 0 is a heavy tail."
     else:
-        for name in dict.fromkeys(fit.model.family for fit in case.members.values()):
-            yield f"{name}: {get_family(name, case.kind.is_minimum).description}."
+        for family in case.families:
+            yield f"{family.name}: {family.description}."
     yield case.unit_note
 
 

@@ -13,6 +13,7 @@ import pandas as pd
 from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.data.checks import FLOOD_COLUMNS
 from bayesflood.decision.loss import loss_name
+from bayesflood.report import _external
 from bayesflood.report._blocks import Block, Table
 from bayesflood.report._case import Case
 from bayesflood.results.storage import installed_versions
@@ -20,8 +21,9 @@ from bayesflood.results.storage import installed_versions
 
 def section(case: Case) -> Iterator[Block]:
     """One table, in the order of the work: the fit, the calls on it, and the decision. Hashes and versions follow."""
-    rows = []
-    for fit in case.members.values():
+    external = case.fit.external
+    rows = [] if external is None else _external.provenance(case, external)
+    for fit in () if external else case.members.values():
         settings = ", ".join(f"{name}={value}" for name, value in vars(fit.settings).items() if value is not None)
         rows.append(("Model", repr(fit.model)))
         rows.append(("Fitted with", f"engine={fit.engine!r}, {settings}"))
@@ -32,7 +34,8 @@ def section(case: Case) -> Iterator[Block]:
     loss = "no loss stated" if case.loss is None else f"loss {loss_name(case.loss)}"
     rows.append(("Decision", f"return period {case.period:g}, life {case.life:g}, {loss}"))
 
-    rows.append(("SHA-256 of the data", _digest(*_data(case))))
+    if not case.lacks_data:
+        rows.append(("SHA-256 of the data", _digest(*_data(case))))
     for name, fit in case.members.items():
         covariates = getattr(fit, "covariates", None)
         if covariates is not None:

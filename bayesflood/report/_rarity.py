@@ -56,7 +56,11 @@ def section(case: Case, given: pd.DataFrame | None) -> list[Block]:
 
 def _of_largest_floods(case: Case) -> Iterator[pd.DataFrame]:
     """A row for each gauge. Under a trend or an allowance there is none, since the curve is not that of its year."""
-    if len(case.gauged) > IN_DETAIL_UP_TO or named_years(case.posterior) or case.posterior.allowance is not None:
+    if (
+        not 0 < len(case.gauged) <= IN_DETAIL_UP_TO
+        or named_years(case.posterior)
+        or case.posterior.allowance is not None
+    ):
         return
     measured = case.measured
     for site in case.gauged:

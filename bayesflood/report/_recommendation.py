@@ -200,7 +200,8 @@ def _sites_table(case: Case, rows: pd.DataFrame, doubted: set[str], caption: str
     table["Median"] = rows["median"]
     table[f"{100 * case.prob:g} % interval"] = interval(rows, case.kind.written)
     table[f"Risk in {case.life:g} years"] = rows["risk"].map(percent)
-    table["Years gauged"] = [lengths[site] if site in gauged else "ungauged" for site in rows.index]
+    if not case.lacks_data:
+        table["Years gauged"] = [lengths[site] if site in gauged else "ungauged" for site in rows.index]
     if doubted & set(rows.index):
         table["Doubt"] = ["see diagnostics" if site in doubted else "" for site in rows.index]
     return Table(table, f"{caption} {case.unit_note}", words=["Doubt"], write=case.kind.written)

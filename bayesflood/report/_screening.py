@@ -37,7 +37,8 @@ def run_tests(case: Case) -> pd.DataFrame:
     """
     by_gauge = []
     # A fit of peaks has made its own tests.
-    records = [] if isinstance(case.fit, PeaksFit) else case.measured.query("~historical").groupby("site")
+    has_no_record = isinstance(case.fit, PeaksFit) or case.lacks_data
+    records = [] if has_no_record else case.measured.query("~historical").groupby("site")
     for site, floods in records:
         if floods["year"].notna().all() and floods["value"].nunique() >= _FEWEST_FLOODS:
             # The gate has already had its say on these floods.

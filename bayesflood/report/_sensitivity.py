@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from bayesflood.report import _external
 from bayesflood.report._blocks import Block, Items, Table, years
 from bayesflood.report._case import IN_DETAIL_UP_TO, Case
 from bayesflood.report._variants import Variant
@@ -43,7 +44,9 @@ def section(case: Case, variants: list[Variant], refit: bool) -> Iterator[Block]
     )
     yield Table(table, caption, words=["To"])
     yield Items([variant.remark for variant in variants if variant.remark])
-    if not refit:
+    if case.fit.external is not None:
+        yield _external.NOT_REFITTED
+    elif not refit:
         yield "The model was not refitted with other families and priors, at the analyst's request."
 
 

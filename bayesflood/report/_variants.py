@@ -23,6 +23,7 @@ from bayesflood.inference.tasks import Executor, run_tasks
 from bayesflood.priors import Exponential, Fixed, HalfNormal, LogNormal, Normal, Prior, Quantile, Regional, Uniform
 from bayesflood.report._case import Case, Fit
 from bayesflood.report._diagnostics import is_failure
+from bayesflood.results.drawn import DrawnPosterior
 
 _LOSSES = (PowerLoss(1, 1), PowerLoss(1, 2), PowerLoss(3, 2), PowerLoss(10, 2))
 _SITE_FAMILIES = ("gev", "lp3", "glo", "gumbel")
@@ -90,7 +91,9 @@ def _with_loss(case: Case, loss: PowerLoss) -> Variant:
 
 
 def _refits(fit: Fit) -> Iterator[_Refit]:
-    """The other models that are worth trying beside this fit."""
+    """The other models that are worth trying beside this fit. The analyst's own cannot be refitted."""
+    if fit.external is not None or isinstance(fit, DrawnPosterior):
+        return
     if isinstance(fit, RegionalFit):
         yield from _regional_refits(fit)
     elif isinstance(fit, PeaksFit):

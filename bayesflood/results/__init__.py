@@ -6,6 +6,7 @@ Read `posterior` first, for the few members that a new result must supply, and `
 are what one that changes over time adds, `reach` says which return periods are too long, and `storage`
 writes and reads the files.
 `allowance` is an uncertain climate factor, `altered_curves` applies it or turns to minima, and `derived` saves it.
+For a user's own draws, `groups` reads them, `external` holds what is known of them, and `drawn` needs no model.
 """
 
 from bayesflood.results._prediction import Prediction

@@ -22,11 +22,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayesflood.arviz_compat import groups_of, to_idata
 from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.errors import BayesfloodWarning, ModelError, ModelWarning, emit, named_sites, some, unknown
 from bayesflood.files import PathLike
 from bayesflood.internal import internal
-from bayesflood.results import derived, storage
+from bayesflood.lazy import LazyModule
+from bayesflood.results import derived, groups, storage
 from bayesflood.results._answers import Answers, Index
 from bayesflood.results.allowance import Allowance
 from bayesflood.results.altered_curves import ScaledCurves
@@ -37,7 +39,8 @@ from bayesflood.results.trend import Trend, years_table
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from bayesflood.data import Record
+    from bayesflood.data import Network, Record
+    from bayesflood.results.external import External
 
 __all__ = ["FloodPosterior", "Index", "Lineage"]
 
@@ -45,9 +48,11 @@ Lineage = tuple["FloodPosterior", tuple[Call, ...]]
 """A fit, and the calls that lead from it to some posterior."""
 
 _PREVIEW_SITES = 5
+# It holds a subclass, and so imports this module.
+_drawn = LazyModule("bayesflood.results.drawn")
 
 
-@internal("allowance", "lineage", "one_site", "places", "record_at", "versions", "years_of_evidence")
+@internal("allowance", "external", "lineage", "one_site", "places", "record_at", "versions", "years_of_evidence")
 class FloodPosterior(Answers):
     """Posterior draws of the flood frequency curve at one or more sites.
 
@@ -59,8 +64,52 @@ class FloodPosterior(Answers):
         Every doubt that was raised in making this result.
     """
 
+    external: External | None = None
+    """Set on a fit of draws that a user made: what is known of the model behind them."""
     versions: Mapping[str, str] | None = None
     """Set by ``bf.load``: the packages that made the result, which may not be those now installed."""
+
+    @staticmethod
+    def from_draws(
+        family: str,
+        draws: Any = None,
+        *,
+        sites: str | Iterable[str] | None = None,
+        data: Record | Network | None = None,
+        unit: str | None = None,
+        **parameters: Any,
+    ) -> FloodPosterior:
+        """A posterior from draws of a family's parameters that were made anywhere, such as in Stan or your own model.
+
+        Parameters
+        ----------
+        family
+            As for `SiteModel`. A positive ``xi`` is a heavy tail: SciPy's ``c`` and Hosking's ``k`` are ``-xi``.
+        draws
+            ArviZ data, a Dataset, a dict or a DataFrame with ``mu``, ``sigma`` and any shape. Each is shaped (draw),
+            (chain, draw) or (chain, draw, site); given the sites, also (draw, site).
+        sites
+            The ids, if neither the draws' labels nor ``data`` give them.
+        data
+            The floods that were fitted, for plots, reports and a check of the draws against them.
+        unit
+            The unit of flow.
+        **parameters
+            A parameter's draws, or its name in ``draws`` as in ``mu="loc"``, or one number.
+
+        Returns
+        -------
+        FloodPosterior
+            It has the checks of convergence, and also ``idata``, ``diagnostics`` and ``save``.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> mu = np.random.default_rng(1).normal(100, 5, (4, 1000))
+        >>> FloodPosterior.from_draws("gumbel", mu=mu, sigma=30).table(100)["median"].round().item()
+        238.0
+        """
+        return _drawn.from_draws(family, draws, parameters, sites, data, unit)
 
     def record_at(self, site: str) -> Record | None:
         """The floods behind a site, which a frequency plot draws. None at an ungauged site, and by default."""
@@ -285,6 +334,15 @@ class _Selection(FloodPosterior):
     def sites(self) -> list[str]:
         all_sites = self._whole.sites
         return [all_sites[position] for position in self._index]
+
+    @property
+    def idata(self) -> Any:
+        """That of the whole, with these sites and their floods alone."""
+        whole = groups_of(getattr(self._whole, "idata", None))
+        if not whole:
+            drawn = {name: ((*groups.SAMPLE, "site"), at) for name, at in self.parameter_draws(slice(None)).items()}
+            whole = {"posterior": xr.Dataset(drawn, {"site": self.sites})}
+        return to_idata(groups.at_sites(whole, self.sites))
 
     @property
     def allowance(self) -> Allowance | None:

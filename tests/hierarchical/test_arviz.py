@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayesflood as bf
-from bayesflood.arviz_compat import group_of
+from bayesflood.arviz_compat import group_of, groups_of
 from bayesflood.inference import fast
 from tests.hierarchical.rough_networks import fit_quietly
 
@@ -96,3 +96,38 @@ def test_a_fit_warns_of_what_arviz_would_flag(model, network, monkeypatch):
     assert fit.engine == "fast"
     assert flagged_by_arviz(fit.idata)[0] in str(caught[0].message)
     assert [type(note) for note in fit.warnings] == [bf.errors.MixingWarning]
+
+
+def test_one_call_gives_every_group_and_the_log_prior_is_scipys(fit):
+    idata = fit.posterior_predictive(draws=100, seed=1)
+    assert {"prior", "prior_predictive", "log_prior", "log_likelihood", "posterior_predictive"} <= set(groups_of(idata))
+    nugget = stats.expon(scale=fit.priors["scale_nugget_sd"].scale)
+    np.testing.assert_allclose(idata.log_prior["scale_nugget_sd"], nugget.logpdf(idata.posterior["scale_nugget_sd"]))
+    sds = [fit.priors[f"location_coef[{term}]"].sigma for term in ("log(area)", "log(rain)")]
+    expected = stats.norm(0, sds).logpdf(idata.posterior["location_coef"]).sum(axis=-1)
+    np.testing.assert_allclose(idata.log_prior["location_coef"], expected)
+
+
+@pytest.mark.skipif(not NEW_ARVIZ, reason="ArviZ 0.23 has no summary of prior sensitivity")
+def test_prior_sensitivity_tells_a_weak_prior_from_a_firm_one():
+    record = bf.datasets.fortin()["02PJ007"]
+    fit = bf.SiteModel(prior=bf.priors.Shape(0.3, 0.03)).fit(record, seed=1)
+    firm, weak = (az.psense_summary(fit.idata, ["xi"], prior_var_names=[name])["prior"].item() for name in ("xi", "mu"))
+    assert firm > 0.1 > 0.01 > weak
+
+
+@pytest.mark.parametrize(
+    ("prior", "expected"),
+    [("martins_stedinger", stats.beta(9, 6, loc=-0.5)), ({"xi": stats.uniform(0, 0.3)}, stats.uniform(0, 0.3))],
+)
+def test_a_site_fits_prior_draws_and_log_prior_are_scipys(prior, expected):
+    idata = bf.SiteModel(priors=prior).fit(bf.datasets.fortin()["02PJ007"], seed=1).posterior_predictive(seed=1)
+    assert stats.kstest(idata.prior["xi"][0], expected.cdf).pvalue > 0.01
+    assert np.ptp(idata.log_prior["xi"].to_numpy() - expected.logpdf(idata.posterior["xi"])) < 1e-8
+
+
+def test_a_selection_has_the_idata_of_its_own_sites(fit, network, new_sites):
+    idata = fit.select(["SIM-03", "SIM-01"]).idata
+    assert idata.posterior["site"].to_numpy().tolist() == ["SIM-03", "SIM-01"]
+    assert idata.log_likelihood.sizes["observation"] == network.record_lengths[["SIM-01", "SIM-03"]].sum()
+    assert fit.predict(new_sites, draws=10).select("007").idata.posterior.sizes["site"] == 1

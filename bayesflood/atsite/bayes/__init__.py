@@ -5,7 +5,7 @@ as arrays), `_likelihood.py` and `_prior.py`, `_density.py` (their product) and 
 `_suitability.py` refuses what does not suit levels or minima.
 `_checks.py` holds the draws against the record, and `_shape_checks.py` against the shape's limits. `_graph.py` is the
 same model in PyMC. The results are `_fit.py` and `_stacking.py`, which share `posterior.py` and take their frequency
-curves from `_curves.py`.
+curves from `_curves.py`. `_prior_draws.py` gives ArviZ the prior, and `_external.py` takes back a user's own draws.
 """
 
 from bayesflood.atsite.bayes._bounded import within

@@ -21,7 +21,12 @@ _FAR_SCORE = 3.1
 
 
 def against_record(density: Density, posterior: xr.Dataset, seed: int) -> list[BayesfloodWarning]:
-    """The doubts that the record casts on the fit."""
+    """The doubts that the record casts on the fit and on its priors."""
+    return [*against_floods(density, posterior, seed), *_overruled_priors(density, posterior)]
+
+
+def against_floods(density: Density, posterior: xr.Dataset, seed: int) -> list[BayesfloodWarning]:
+    """Those that hold whatever the priors were."""
     evidence = density.evidence
     maxima = evidence.record.maxima
 
@@ -34,7 +39,7 @@ def against_record(density: Density, posterior: xr.Dataset, seed: int) -> list[B
     # A second population is the user's own account of a few floods far above the rest.
     outsized = [] if evidence.model.populations else outlying(maxima, kind)
     missed = misfits(maxima, thresholds, density.family.name, predictive_cdf, kind=kind)
-    return [*outsized, *missed, *_overruled_priors(density, posterior)]
+    return [*outsized, *missed]
 
 
 def _overruled_priors(density: Density, posterior: xr.Dataset) -> list[BayesfloodWarning]:

@@ -57,7 +57,7 @@ def run(density: AnyDensity, engine: str, settings: Settings) -> Run:
         return _run_nuts(density, settings, points)
 
     posterior = density.labelled(points)
-    notes = _poor_mixing(density, posterior, cure="Raise draws, or use engine='nuts'.")
+    notes = poor_mixing(density, posterior, cure="Raise draws, or use engine='nuts'.")
     # With too few draws asked for, NUTS would fail the check as well.
     nuts_could_help = settings.chains * settings.draws >= 2 * LOWEST_ESS
     if engine == "auto" and notes and nuts_could_help:
@@ -77,7 +77,7 @@ def _run_nuts(density: AnyDensity, settings: Settings, guide: np.ndarray) -> Run
     sampler = nuts.compile_sampler(build_unbounded(density, start, factor), ["point"], {}, ["standard"])
     drawn, statistics = nuts.sample(sampler, ["point"], **vars(settings))
     posterior = density.labelled(drawn["point"].to_numpy())
-    notes = _poor_mixing(density, posterior, cure="Raise draws and tune, or simplify the model.")
+    notes = poor_mixing(density, posterior, cure="Raise draws and tune, or simplify the model.")
     notes += nuts.judge_divergences(statistics)
     return Run(engine="nuts", posterior=posterior, sample_stats=statistics, notes=notes)
 
@@ -87,12 +87,14 @@ def measure(density: AnyDensity, posterior: xr.Dataset) -> tuple[float, float]:
     curves = curves_at(density, posterior) if isinstance(density, Density) else density.curves(posterior)
     # A low flow is zero in most draws of a dry river, which would hide how they mix.
     q100 = (curves.negated if isinstance(curves, LowCurves) else curves).isf(0.01)
-    variables = [np.atleast_3d(draws) for draws in posterior.data_vars.values()]
+    # A user's model may have fixed a variable.
+    variables = [np.atleast_3d(draws) for draws in posterior.data_vars.values() if np.ptp(draws.to_numpy())]
     rhat, ess = rhat_and_ess(np.concatenate([q100, *variables], axis=2))
     return float(rhat.max()), float(ess.min())
 
 
-def _poor_mixing(density: AnyDensity, posterior: xr.Dataset, cure: str) -> list[BayesfloodWarning]:
+def poor_mixing(density: AnyDensity, posterior: xr.Dataset, cure: str) -> list[BayesfloodWarning]:
+    """The warning that the draws miss the limits of R-hat or ESS, or none."""
     rhat, ess = measure(density, posterior)
     if rhat <= HIGHEST_RHAT and ess >= LOWEST_ESS:
         has_default_draws = posterior.sizes["chain"] * posterior.sizes["draw"] >= Settings.chains * Settings.draws

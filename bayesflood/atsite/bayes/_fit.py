@@ -18,6 +18,7 @@ from bayesflood.atsite.bayes import _engines
 from bayesflood.atsite.bayes._curves import curves_at
 from bayesflood.atsite.bayes._density import Density, simulate_flows, values_of
 from bayesflood.atsite.bayes._evidence import Evidence
+from bayesflood.atsite.bayes._prior_draws import draw_prior, log_prior
 from bayesflood.atsite.bayes._shape_checks import flat_prior_cut
 from bayesflood.atsite.bayes.posterior import SitePosterior, by_observation, observed_groups
 from bayesflood.data import Record
@@ -32,6 +33,9 @@ from bayesflood.results.altered_curves import LowCurves
 from bayesflood.results.curves import Curves, FamilyCurves
 from bayesflood.results.tables import by_label
 
+_PRIOR_DRAWS = 1000
+_PRIOR_STREAM = 30
+
 
 @internal("density", "covariates", "settings", "draws", "sample_stats", "to_saved", "from_saved")
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,7 +45,7 @@ class SiteFit(SitePosterior):
     Attributes
     ----------
     engine
-        The engine that made the draws: ``"fast"`` or ``"nuts"``.
+        The engine that made the draws: ``"fast"``, ``"nuts"``, or ``"external"`` after ``from_idata``.
     """
 
     model: Any  # A SiteModel, whose module imports this one.
@@ -87,8 +91,21 @@ class SiteFit(SitePosterior):
         rhat, ess = _engines.measure(self.density, self.draws)
         return pd.DataFrame({"site": self.sites, "r_hat": rhat, "ess_bulk": ess})
 
-    def _groups(self) -> dict[str, xr.Dataset]:
-        """Those of `idata`."""
+    def _prior_groups(self, seed: int | None = None) -> dict[str, xr.Dataset]:
+        """``log_prior``; and given a seed, ``prior`` and ``prior_predictive``, unless the prior is flat."""
+        groups = {"log_prior": log_prior(self.density, self.draws)}
+        if seed is None:
+            return groups
+        rng = stream(seed, _PRIOR_STREAM)
+        prior = draw_prior(self.density, self.draws, _PRIOR_DRAWS, rng)
+        if prior is None:
+            return groups
+        with np.errstate(over="ignore"):
+            flows = simulate_flows(self.density, values_of(prior), rng)
+        return groups | {"prior": prior, "prior_predictive": by_observation(flows, prior)}
+
+    def _groups(self, more: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+        """The draws, their log-likelihood and the data as ArviZ's groups, with some ``more``."""
         evidence = self.density.evidence
         about = {"inference_library": "bayesflood", "engine": self.engine, "family": self.density.family.description}
         loglik = self.density.likelihood.pointwise(values_of(self.draws))[:, evidence.row_of]
@@ -99,12 +116,12 @@ class SiteFit(SitePosterior):
         }
         if self.sample_stats is not None:
             groups["sample_stats"] = self.sample_stats
-        return groups
+        return groups | more
 
     @cached_property
     def idata(self) -> Any:
         """The draws as the installed ArviZ takes them. With covariates, mu and sigma are at the record's mean terms."""
-        return to_idata(self._groups())
+        return to_idata(self._groups(self._prior_groups()))
 
     def posterior_predictive(self, *, seed: int | None = None) -> Any:
         """Simulate a flood, not censored, for each year of evidence and each draw.
@@ -117,10 +134,12 @@ class SiteFit(SitePosterior):
         Returns
         -------
         DataTree or InferenceData
-            `idata`, with a ``posterior_predictive`` group.
+            `idata`, which has ``log_likelihood`` and ``log_prior``, with ``posterior_predictive``; and with ``prior``
+            and ``prior_predictive``, unless the prior is flat. The log prior is up to a constant.
         """
-        flows = simulate_flows(self.density, values_of(self.draws), stream(resolve_seed(seed)))
-        return to_idata(self._groups() | {"posterior_predictive": by_observation(flows, self.draws)})
+        seed = resolve_seed(seed)
+        flows = by_observation(simulate_flows(self.density, values_of(self.draws), stream(seed)), self.draws)
+        return to_idata(self._groups({**self._prior_groups(seed), "posterior_predictive": flows}))
 
     def save(self, path: PathLike) -> None:
         """Write the model, data, draws and warnings to one NetCDF file, which ``bf.load`` opens.

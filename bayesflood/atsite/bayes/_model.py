@@ -14,6 +14,7 @@ import pandas as pd
 from bayesflood.atsite.bayes import _checks, _engines
 from bayesflood.atsite.bayes._density import Density
 from bayesflood.atsite.bayes._evidence import Evidence
+from bayesflood.atsite.bayes._external import ExternalSiteFit, fit_from_idata
 from bayesflood.atsite.bayes._fit import SiteFit
 from bayesflood.atsite.bayes._shape_checks import shape_doubts
 from bayesflood.atsite.bayes._specification import Specification
@@ -130,15 +131,12 @@ class SiteModel(Specification):
             *_checks.against_record(density, run.posterior, settings.seed),
         ]
         emit(notes)
-        if covariates is not None:
-            # A saved table keeps its columns alone, so the year must be one of them.
-            covariates = covariates.reset_index(drop="year" in covariates)
         return SiteFit(
             model=self,
             engine=run.engine,
             warnings=(*record.warnings, *notes),
             density=density,
-            covariates=covariates,
+            covariates=_as_kept(covariates),
             settings=settings,
             draws=run.posterior,
             sample_stats=run.sample_stats,
@@ -163,10 +161,47 @@ class SiteModel(Specification):
         emit(density.evidence.notes)
         return build(density)
 
+    def from_idata(
+        self,
+        idata: Any,
+        record: Any,
+        *,
+        covariates: pd.DataFrame | None = None,
+        pymc_model: pm.Model | None = None,
+        seed: int | None = None,
+    ) -> SiteFit:
+        """Make a fit of your own draws from the model that `build` gave, however you altered and sampled it.
+
+        It has the checks of any fit. Its floods are those of this model's family and formulas, so there is a warning
+        if the likelihood was changed or a term was added.
+
+        Parameters
+        ----------
+        idata
+            ArviZ data whose posterior has the variables of ``fit.idata``. Further ones are kept there.
+        record, covariates
+            As they were given to `build`.
+        pymc_model
+            The model that was sampled. With it, what was altered is found exactly, and without it from the draws alone.
+        seed
+            For the checks. If none is given, one is chosen and kept as ``fit.seed``.
+
+        Returns
+        -------
+        SiteFit
+            Its ``engine`` is ``"external"``.
+        """
+        record = as_record(record)
+        density = Density(Evidence(self, record, covariates))
+        fit = fit_from_idata(self, density, _as_kept(covariates), idata, pymc_model, resolve_seed(seed))
+        emit(fit.warnings[len(record.warnings) :])
+        return fit
+
     @classmethod
     def fit_from_saved(cls, saved: Saved) -> SiteFit:
         """The fit that `SiteFit.save` wrote."""
-        return SiteFit.from_saved(saved, cls.from_json(saved.description["model"]))
+        kind = ExternalSiteFit if "external" in saved.description else SiteFit
+        return kind.from_saved(saved, cls.from_json(saved.description["model"]))
 
     def __repr__(self) -> str:
         default = Specification(self.family)
@@ -176,3 +211,8 @@ class SiteModel(Specification):
             if value != getattr(default, entry.name):
                 arguments.append(f"{entry.name}={value!r}")
         return f"SiteModel({', '.join(arguments)})"
+
+
+def _as_kept(covariates: pd.DataFrame | None) -> pd.DataFrame | None:
+    """A saved table keeps its columns alone, so the year must be one of them."""
+    return None if covariates is None else covariates.reset_index(drop="year" in covariates)

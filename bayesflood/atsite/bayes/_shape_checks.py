@@ -20,7 +20,7 @@ def shape_doubts(density: Density, posterior: xr.Dataset) -> list[BayesfloodWarn
     if density.prior.shape_bounds is None:
         return []
     held_back = flat_prior_cut(density, posterior) or _presses_on_bound(density, posterior)
-    return [*held_back, *_no_finite_mean(density, posterior)]
+    return [*held_back, *no_finite_mean(density, posterior)]
 
 
 def flat_prior_cut(density: Density, posterior: xr.Dataset) -> list[BayesfloodWarning]:
@@ -56,7 +56,7 @@ def _presses_on_bound(density: Density, posterior: xr.Dataset) -> list[Bayesfloo
     return [ModelWarning(message, [site])]
 
 
-def _no_finite_mean(density: Density, posterior: xr.Dataset) -> list[BayesfloodWarning]:
+def no_finite_mean(density: Density, posterior: xr.Dataset) -> list[BayesfloodWarning]:
     """A warning if over a tenth of the draws have floods that grow as fast as T, in any population or year."""
     family = density.family
     if density.evidence.kind.is_minimum or family.site_shape is None or family.site_shape.tail_power is None:

@@ -131,6 +131,8 @@ def _by_name(fits: Iterable[SiteFit] | Mapping[str, SiteFit]) -> dict[str, SiteF
     members = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not 2 <= len(members) <= _MOST_FITS or not all(isinstance(fit, SiteFit) for fit in members):
         raise ModelError(f"Stacking needs 2 to {_MOST_FITS} results of SiteModel.fit.")
+    if any(fit.external for fit in members):
+        raise ModelError("Stacking refits each model, which it cannot do for your own draws. Use az.compare.")
     names = [str(name) for name in fits] if isinstance(fits, Mapping) else [fit.model.family for fit in members]
     if len(set(names)) < len(names):
         raise ModelError("Two fits have the same family. Name them, as in stack({'steady': a, 'trend': b}).")
