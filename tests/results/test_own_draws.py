@@ -232,7 +232,7 @@ def test_the_pymc_model_shows_exactly_what_was_altered(draws, network, new_sites
 
     def sampled(graph, **added):
         """The comparison is of densities, so any draws will do."""
-        few = draws.isel(draw=slice(0, 1000, 50)).assign({name: NOISE[:, :20] / 100 for name in added})
+        few = draws.isel(draw=slice(0, 1000, 50)).assign(dict.fromkeys(added, NOISE[:, :20] / 100))
         return quietly(MODEL.from_idata, few, network, pymc_model=graph)
 
     built = MODEL.build(network)
