@@ -159,7 +159,7 @@ class Converted(Prior):
 
     def _written(self, style: str) -> str:
         shape_names = self._scipy.shapes.split(", ") if self._scipy.shapes else []
-        numbers = [*zip(shape_names, self.shapes, strict=False), ("loc", self.loc), ("scale", self.scale)]
-        numbers += [("lower", self.lower), ("upper", self.upper)]
-        arguments = [f"{name}={style.format(number)}" for name, number in numbers if number is not None]
+        numbers: dict[str, float | None] = dict(zip(shape_names, self.shapes, strict=False))
+        numbers |= {"loc": self.loc, "scale": self.scale, "lower": self.lower, "upper": self.upper}
+        arguments = [f"{name}={style.format(number)}" for name, number in numbers.items() if number is not None]
         return f"{self.name}({', '.join(arguments)})"

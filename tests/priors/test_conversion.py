@@ -109,6 +109,20 @@ def test_a_graph_has_the_same_density(name):
     assert pymc_densities(variable, points) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize("name", ["genextreme", "laplace", "skewnorm", "triang", "uniform"])
+def test_nuts_gets_the_gradient_of_that_density(name):
+    import pytensor
+    import pytensor.tensor as pt
+    from pytensor.compile import Mode
+
+    frozen = getattr(stats, name)(*SHAPES.get(name, [()])[0], loc=0.5, scale=2)
+    points = frozen.ppf([0.01, 0.4, 0.9])
+    value = pt.vector()
+    gradient = pytensor.grad(general_form(as_prior("a", frozen)).log_density(value).sum(), value)
+    expected = (frozen.logpdf(points + 1e-6) - frozen.logpdf(points - 1e-6)) / 2e-6
+    assert gradient.eval({value: points}, mode=Mode("py", None)) == pytest.approx(expected, abs=1e-5)
+
+
 def test_a_positive_c_of_scipys_gev_is_a_bounded_tail():
     prior = as_prior("a", stats.genextreme(c=0.25, loc=100, scale=20))
     points = np.array([70.0, 120.0, 170.0])
