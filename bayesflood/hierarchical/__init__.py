@@ -10,7 +10,7 @@ A network goes one way. Read the modules in that order:
 4. Result: `_completion` adds the checks of the `_tail` and of `discordance`, and the `ungauged` sites. `_fit` holds
    the whole, and `_saving` its file. `predictive` simulates from it, and `validation` refits it fold by fold.
 5. Explanation: `_explainable` has the fit's calls, which `_effects` and `_explanation` answer from a few `_states`.
-   `_relevance` judges extrapolation in the descriptors that matter. `_skew` gives Bulletin 17C its regional skew.
+   `_relevance` judges extrapolation in the descriptors that matter. `skew` gives Bulletin 17C its regional skew.
 6. A user's own draws: `_returning` finds what was altered, and `_external` is the fit that knows it.
 """
 

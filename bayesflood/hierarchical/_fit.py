@@ -24,9 +24,9 @@ from bayesflood.hierarchical._changing import Changing, prediction_of
 from bayesflood.hierarchical._completion import complete
 from bayesflood.hierarchical._explainable import Explainable
 from bayesflood.hierarchical._run import MOST_SITE_DRAWS, Run
-from bayesflood.hierarchical._skew import SkewStudy
 from bayesflood.hierarchical._specification import Specification
 from bayesflood.hierarchical.layout import Layout
+from bayesflood.hierarchical.skew import SkewStudy
 from bayesflood.inference.conditioning import JOINT_UP_TO
 from bayesflood.inference.settings import Settings
 from bayesflood.inference.tasks import Executor, checked_count, resolve_seed, stream
@@ -283,6 +283,17 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
             raise ModelError(
                 "A SiteModel's prior has no slopes. Take it from a fit with no trend, or use this fit's table."
             )
+        fit, table = self._apart_from(site)
+        seed = self.seed if seed is None else resolve_seed(seed)
+        latent = ungauged.draw_latent(fit.layout, fit.draws, table, joint=False, seed=seed)
+        emit(ungauged.doubts(fit.layout, fit.draws, table))
+        if ungauged.lacking_their_class(fit.layout, table).any():
+            emit(ungauged.note_on_lacking_class(fit.layout, table["site"].tolist()))
+        draws = latent.to_dataarray().to_numpy().reshape(len(latent.data_vars), -1)
+        return Regional(self.model.family, draws.mean(axis=1).tolist(), np.cov(draws).tolist(), self.unit)
+
+    def _apart_from(self, site: str | pd.DataFrame) -> tuple[RegionalFit, pd.DataFrame]:
+        """A fit that has not seen the site's floods, and the site's row."""
         if isinstance(site, pd.DataFrame):
             table = sites_to_predict(site, self.network.sites)
         else:
@@ -294,13 +305,7 @@ class RegionalFit(Explainable, SkewStudy, FloodPosterior):
         if name in set(self.layout.gauges["site"]):
             fit = self.model.fit_quietly(self.network.drop(name), "auto", self.settings, classes=self.layout.classes)
             emit(note for note in fit.warnings if not isinstance(note, DataWarning))
-        seed = self.seed if seed is None else resolve_seed(seed)
-        latent = ungauged.draw_latent(fit.layout, fit.draws, table, joint=False, seed=seed)
-        emit(ungauged.doubts(fit.layout, fit.draws, table))
-        if ungauged.lacking_their_class(fit.layout, table).any():
-            emit(ungauged.note_on_lacking_class(fit.layout, [name]))
-        draws = latent.to_dataarray().to_numpy().reshape(len(latent.data_vars), -1)
-        return Regional(self.model.family, draws.mean(axis=1).tolist(), np.cov(draws).tolist(), self.unit)
+        return fit, table
 
     def posterior_predictive(self, *, draws: int | None = None, seed: int | None = None) -> Any:
         """`idata` with every group of ArviZ's workflow.

@@ -137,6 +137,20 @@ def test_the_ten_year_low_flow(low):
     assert flow.item() < row["predictive"]
 
 
+@pytest.mark.compiles
+def test_the_pymc_model_of_low_levels_has_scipys_likelihood():
+    values = np.append(MINIMA[:9] - 6, np.nan)
+    record = bf.Record(values, upper=np.append(np.full(9, np.nan), -4), quantity="level", extreme="min")
+    model = bf.SiteModel().build(record)
+    point = model.initial_point()
+    outputs = model.replace_rvs_by_values([model["mu"], model["sigma"], model["xi"]])
+    evaluate = model.compile_fn([*outputs, model.observedlogp], inputs=model.value_vars, mode="FAST_COMPILE")
+    mu, sigma, xi, loglik = evaluate(point)
+    negated = stats.genextreme(-xi, -mu, sigma)
+    assert np.isfinite(loglik)
+    assert loglik == pytest.approx(negated.logpdf(-values[:9]).sum() + negated.logsf(4))
+
+
 def test_a_family_of_logs_gives_the_other_end_of_the_same_curve():
     as_floods = bf.SiteModel("lp3").fit(MINIMA, **QUICK).table(1 / 0.9)
     np.testing.assert_allclose(bf.SiteModel("lp3").fit(minima(), **QUICK).table(10)[FLOWS], as_floods[FLOWS], rtol=1e-6)

@@ -8,6 +8,7 @@ from scipy import stats
 import bayesflood as bf
 from bayesflood.cli import main
 from bayesflood.errors import DataWarning, ModelError, ModelWarning
+from bayesflood.hierarchical.skew import unexplained_variance
 
 SKEW = -0.5
 MODEL = bf.RegionalModel("lp3", low_outliers=None)
@@ -44,7 +45,8 @@ def test_an_ungauged_site_has_the_moments_of_its_prediction(lp3_fit, tmp_path, c
     draws = lp3_fit.predict(site).idata["posterior"]["skew"]
     found = lp3_fit.regional_skew(site)
     assert found.mean == pytest.approx(draws.mean().item(), abs=0.005)
-    assert found.mse == pytest.approx(draws.var().item(), rel=0.1)
+    # These records are LP3, so little is left unexplained.
+    assert 0.9 * draws.var().item() < found.mse < draws.var().item() + 0.05
 
     lp3_fit.save(tmp_path / "fit.nc")
     site.assign(area=1).to_csv(tmp_path / "new.csv", index=False)
@@ -58,6 +60,14 @@ def test_bulletin_17c_and_a_site_model_take_it(lp3_fit, skew):
     weights = [skew.mse, result.station_skew_mse]
     assert result.skew == pytest.approx(np.average([result.station_skew, skew.mean], weights=weights), abs=1e-3)
     assert bf.SiteModel("lp3", prior=skew).prior is skew
+
+
+def test_station_skews_that_the_fit_does_not_explain_add_to_the_error(lp3_fit):
+    skews = lp3_fit.idata["posterior"]["skew"]
+    fitted, spread = skews.mean(["chain", "draw"]).to_series(), skews.var(["chain", "draw"]).to_series()
+    stations = pd.DataFrame({"years": 60, "station": fitted + np.resize([0.5, -0.5], 12), "variance": spread + 0.1})
+    assert unexplained_variance(lp3_fit, stations) == pytest.approx(0.5**2 - 0.1)
+    assert unexplained_variance(lp3_fit, stations.assign(station=fitted)) == 0
 
 
 def test_a_fit_that_censored_half_the_floods_warns():
