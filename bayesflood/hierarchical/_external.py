@@ -15,7 +15,7 @@ from bayesflood.errors import ModelError
 from bayesflood.hierarchical import _effects, _saving, labels
 from bayesflood.hierarchical._explanation import SiteExplanation
 from bayesflood.hierarchical._fit import RegionalFit
-from bayesflood.priors import Prior, Regional
+from bayesflood.priors import Prior
 from bayesflood.results import Prediction, storage
 from bayesflood.results.external import External
 
@@ -44,16 +44,16 @@ class ExternalRegionalFit(RegionalFit):
         self._require_our_model("predict at new sites")
         return super().predict(*arguments, **options)
 
-    def site_prior(self, site: str | pd.DataFrame, *, seed: int | None = None) -> Regional:
+    def _apart_from(self, site: str | pd.DataFrame) -> tuple[RegionalFit, pd.DataFrame]:
         """As for any regional fit, if only priors were altered and the site is not a gauge."""
         self._require_our_model("predict at new sites")
         ids = site.get("site", ()) if isinstance(site, pd.DataFrame) else [site]
         if set(map(str, ids)) & set(self.layout.gauges["site"]):
             raise ModelError(
                 "A gauge's prior needs a refit without it, which only your own model can give. Sample that on "
-                "network.drop(site), and give the site's row to site_prior."
+                "network.drop(site), and give the site's row to site_prior or regional_skew."
             )
-        return super().site_prior(site, seed=seed)
+        return super()._apart_from(site)
 
     def explain(self, *arguments: Any, **options: Any) -> SiteExplanation:
         """As for any regional fit, if only priors were altered."""
