@@ -136,6 +136,8 @@ def from_draws(
         raise ModelError(f"data must be a Record or a Network, not a {type(data).__name__}.")
     network = data.to_network() if isinstance(data, Record) else data
     if network is not None:
+        network.kind.require_floods("A posterior made from draws of flood parameters")
+    if network is not None:
         network.kind.require_floods("from_draws")
     if network is not None and network.unit and unit and network.unit != unit:
         raise DataError(f"The data are in {network.unit}, and unit is {unit!r}. Draws and data must share one unit.")
