@@ -163,7 +163,9 @@ def _examine_draws(layout: Layout, groups: dict[str, xr.Dataset], draws: xr.Data
         return found
     if layout.specification.copula or len(layout.gauges) > DENSE_UP_TO or draws.sizes["draw"] < _FEWEST_PER_CHAIN:
         return found.with_reasons([], ["with a copula, very many gauges or very few draws, the draws cannot show it"])
-    straying = _straying_fields(layout, draws)
+    # Our own NUTS records the density with a softened edge.
+    statistics = None if found.sampler == "bayesflood" else external.sample_stats_of(groups)
+    straying = _straying_fields(layout, draws, statistics)
     if not straying:
         return found
     reason = (
@@ -173,21 +175,24 @@ def _examine_draws(layout: Layout, groups: dict[str, xr.Dataset], draws: xr.Data
     return found.with_reasons([], [reason]) if agrees else found.with_reasons([reason], [])
 
 
-def _straying_fields(layout: Layout, draws: xr.Dataset) -> list[str]:
+def _straying_fields(layout: Layout, draws: xr.Dataset, statistics: xr.Dataset | None) -> list[str]:
     affordable = min(_MOST_DRAWS_EXAMINED, _MOST_OPERATIONS / len(layout.gauges) ** 3)
     per_chain = max(_FEWEST_PER_CHAIN, affordable / draws.sizes["chain"])
-    few = draws.isel(draw=slice(None, None, math.ceil(draws.sizes["draw"] / per_chain)))
+    thinning = {"draw": slice(None, None, math.ceil(draws.sizes["draw"] / per_chain))}
+    few = draws.isel(thinning)
+    log_posterior = None
+    for name in ("lp", "logp"):
+        if statistics is not None and name in statistics and statistics[name].dims == labels.SAMPLE:
+            log_posterior = statistics[name].isel(thinning).to_numpy()
+    each = zip(layout.link.parameters, layout.fields, layout.rough_estimates.sd.T, strict=True)
+    fields = [
+        alterations.FieldDraws(field, labels.coefs_of(layout, few, name), labels.thetas_of(layout, few, name), rough_sd)
+        for name, field, rough_sd in each
+    ]
     latent = np.stack(labels.latent_of(layout, few))
-    straying = []
     with one_thread():
-        for number, (parameter, field) in enumerate(zip(layout.link.parameters, layout.fields, strict=True)):
-            given = labels.coefs_of(layout, few, parameter), labels.thetas_of(layout, few, parameter)
-            rough_sd = layout.rough_estimates.sd[:, number]
-            if field.is_random and alterations.strays_from_conditional(
-                field, number, layout.likelihood, latent, *given, rough_sd
-            ):
-                straying.append(layout.link.latent_names[number])
-    return straying
+        numbers = alterations.straying_fields(fields, layout.likelihood, latent, log_posterior)
+    return [layout.link.latent_names[number] for number in numbers]
 
 
 def _left_out(layout: Layout) -> BayesfloodWarning:

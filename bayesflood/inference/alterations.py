@@ -23,8 +23,12 @@ _TOLERANCE = 1e-4
 
 # A departure counts if it is this unlikely by chance, and this large in SDs of a draw: over all sites, or at one.
 _CHANCE = 1e-6
-_LEAST_COMMON_EFFECT = 0.04
-_LEAST_SINGLE_EFFECT = 0.25
+_LEAST_COMMON_EFFECT = 0.025
+_LEAST_SINGLE_EFFECT = 0.15
+_LARGEST_CHANGE = 50
+_DRAWS_PER_TERM = 5
+# Less than this in a log density may be rounding, and is harmless.
+_LEAST_EXCESS = 0.01
 
 
 class Differences(NamedTuple):
@@ -109,50 +113,96 @@ def _terms_that_read(model: Any, names: Sequence[str], skipped: Sequence[str]) -
     return [name for name, found in parents.items() if not read.isdisjoint(found)]
 
 
-def strays_from_conditional(
-    field: Field,
-    number: int,
-    loglik: SiteLoglik,
-    latent: np.ndarray,
-    coefs: np.ndarray,
-    thetas: np.ndarray,
-    rough_sd: np.ndarray,
-) -> bool:
-    """Whether the draws of field ``number`` contradict its prior and the likelihood, given everything else.
+class FieldDraws(NamedTuple):
+    """A field's prior, with a row of its ``coefs`` and ``thetas`` for each draw, and each site's rough sampling SD."""
 
-    ``latent`` is (field, chain, draw, site), and ``coefs`` and ``thetas`` have a row for each draw.
+    field: Field
+    coefs: np.ndarray
+    thetas: np.ndarray
+    rough_sd: np.ndarray
+
+
+class _Conditional(NamedTuple):
+    """A field's prior at each draw, with K its covariance and r its residuals from the regression."""
+
+    pull: np.ndarray
+    """K⁻¹r, (draw, site)."""
+    precision: np.ndarray
+    """The diagonal of K⁻¹, (draw, site)."""
+    log_density: np.ndarray
+    log_jacobians: np.ndarray
+    """Those of the usual changes of variables, up to a factor: log |K| and log |K⁻¹ + D⁻²|, (draw, 2)."""
+
+    @classmethod
+    def of(cls, draws: FieldDraws, values: np.ndarray) -> _Conditional:
+        field = draws.field
+        residuals = values - draws.coefs @ field.design.T
+        kernel = Kernel(field, field)
+        pull = np.empty(residuals.shape)
+        precision = np.empty(residuals.shape)
+        log_jacobians = np.empty((len(residuals), 2))
+        for row, theta in enumerate(draws.thetas):
+            inverse = np.linalg.inv(kernel(theta) + field.noise_variance(theta) * np.eye(len(field)))
+            pull[row] = inverse @ residuals[row]
+            precision[row] = inverse.diagonal()
+            log_jacobians[row] = np.linalg.slogdet([inverse, inverse + np.diag(draws.rough_sd**-2)]).logabsdet
+        return cls(pull, precision, 0.5 * (log_jacobians[:, 0] - (pull * residuals).sum(axis=1)), log_jacobians)
+
+
+def straying_fields(
+    fields: Sequence[FieldDraws], loglik: SiteLoglik, latent: np.ndarray, log_posterior: np.ndarray | None
+) -> list[int]:
+    """The fields whose draws contradict their prior and the likelihood, given everything else.
+
+    ``latent`` is (field, chain, draw, site), and ``log_posterior`` is the sampler's own record, if it kept one.
 
     A Metropolis step leaves a sample of the right posterior as it was. Let each site's value be moved by ± one
     conditional SD, which changes its log density by Δ, so that the move would be taken with the chance a = min(1, e^Δ).
     Then the drift of the value, a₊ - a₋, and that of the log density, a₊Δ₊ + a₋Δ₋, both have the mean zero.
 
-    References
-    ----------
-    Gandy and Scott (2020), Unit testing for MCMC and other Monte Carlo methods, which rests on the same invariance.
+    So has a drift times any function of the regional parameters. Under other priors the sampler's log density exceeds
+    ours by such a function, and under any other change it does not, however slight the change.
     """
-    fields, chains, draws, sites = latent.shape
-    values = latent.reshape(fields, -1, sites)
-    residuals = values[number] - coefs @ field.design.T
-    kernel = Kernel(field, field)
-    pull = np.empty(residuals.shape)
-    precision = np.empty(residuals.shape)
-    for row, theta in enumerate(thetas):
-        inverse = np.linalg.inv(kernel(theta) + field.noise_variance(theta) * np.eye(sites))
-        pull[row] = inverse @ residuals[row]
-        precision[row] = inverse.diagonal()
-
-    step = (precision + rough_sd**-2) ** -0.5
+    _, chains, draws, sites = latent.shape
+    values = latent.reshape(len(fields), -1, sites)
     here = loglik(np.arange(sites), values.swapaxes(1, 2)).T
-    drifts = np.zeros((2, *residuals.shape))
-    for sign in (1, -1):
-        moved = values.copy()
-        moved[number] += sign * step
-        with np.errstate(invalid="ignore"):
-            change = loglik(np.arange(sites), moved.swapaxes(1, 2)).T - here
-        change = np.nan_to_num(change - sign * step * pull - 0.5 * precision * step**2, nan=-50).clip(-50, 50)
-        chance = np.exp(np.minimum(change, 0))
-        drifts += [sign * chance, chance * change]
-    return any(_is_off_zero(drift.reshape(chains, draws, sites)) for drift in drifts)
+    priors = {k: _Conditional.of(each, values[k]) for k, each in enumerate(fields) if each.field.is_random}
+    weights = [np.ones(len(here))]
+    if log_posterior is not None and priors:
+        excess = log_posterior.ravel() - here.sum(axis=1) - sum(prior.log_density for prior in priors.values())
+        weights += _unexplained(excess, fields, [prior.log_jacobians for prior in priors.values()])
+
+    straying = []
+    for number, prior in priors.items():
+        step = (prior.precision + fields[number].rough_sd ** -2) ** -0.5
+        drifts = np.zeros((2, *here.shape))
+        for sign in (1, -1):
+            moved = values.copy()
+            moved[number] += sign * step
+            with np.errstate(invalid="ignore"):
+                change = loglik(np.arange(sites), moved.swapaxes(1, 2)).T - here
+            change -= sign * step * prior.pull + 0.5 * prior.precision * step**2
+            change = np.nan_to_num(change, nan=-_LARGEST_CHANGE).clip(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+            chance = np.exp(np.minimum(change, 0))
+            drifts += [sign * chance, chance * change]
+        weighted = (drift * weight[:, None] for drift in drifts for weight in weights)
+        if any(_is_off_zero(drift.reshape(chains, draws, sites)) for drift in weighted):
+            straying.append(number)
+    return straying
+
+
+def _unexplained(excess: np.ndarray, fields: Sequence[FieldDraws], jacobians: list[np.ndarray]) -> list[np.ndarray]:
+    """What a curve in each regional parameter leaves of the excess, scaled and with its tails cut; or nothing."""
+    thetas = np.hstack([each.thetas for each in fields])
+    scalars = np.hstack([np.log(thetas), *(each.coefs for each in fields)])
+    scalars = scalars[:, np.ptp(scalars, axis=0) > 0]
+    scores = (scalars - scalars.mean(axis=0)) / scalars.std(axis=0)
+    design = np.column_stack([np.ones(len(excess)), thetas, thetas**2, *jacobians, scores, scores**2, scores**3])
+    if not np.isfinite(excess).all() or len(excess) < _DRAWS_PER_TERM * design.shape[1]:
+        return []
+    left = excess - design @ np.linalg.lstsq(design, excess)[0]
+    usual = np.median(np.abs(left))
+    return [np.tanh(left / (2 * usual))] if usual > _LEAST_EXCESS else []
 
 
 def _is_off_zero(drift: np.ndarray) -> bool:

@@ -1,4 +1,4 @@
-"""Draws that a user made come back as a fit. CI runs this file under both generations of PyMC and ArviZ.
+"""Draws that a user made come back as a fit.
 
 Exact draws of an altered model are made here without a sampler: ours are resampled with the weights of the alteration.
 """
@@ -252,3 +252,22 @@ def test_the_pymc_model_shows_exactly_what_was_altered(draws, network, new_sites
 
     with pytest.raises(ModelError, match="the likelihood of flow is not this model's"):
         sampled(replace(MODEL, family="glo").build(network)).predict(new_sites)
+
+
+@pytest.mark.parametrize("on_sites", [False, True], ids=["a prior", "a potential on the sites"])
+def test_the_samplers_log_density_shows_a_change_too_slight_for_the_draws(on_sites, network):
+    model = bf.RegionalModel("gumbel", geographic_gp=False, shared_storms=False)
+    idata = model.fit(network, seed=1).idata
+    draws = groups_of(idata)["posterior"].drop_attrs()
+    lp = idata.log_likelihood["flow"].sum("observation")
+    for name, field in (("location", "log_index_flood"), ("scale", "log_spread")):
+        sd = draws[f"{name}_nugget_sd"]
+        lp += (-0.5 * ((draws[field] - draws[f"{name}_intercept"]) / sd) ** 2 - np.log(sd)).sum("site")
+    if on_sites:
+        change = 0.1 * draws["log_index_flood"].sum("site")
+    else:
+        change = -abs(draws["scale_intercept"] * draws["location_intercept"] + 6)
+    posterior = reweighted(draws.assign(lp=lp + change), change)
+    assert not quietly(model.from_idata, posterior.drop_vars("lp"), network).external.is_altered
+    with_lp = to_idata({"posterior": posterior.drop_vars("lp"), "sample_stats": posterior[["lp"]]})
+    assert quietly(model.from_idata, with_lp, network).external.is_altered == on_sites
