@@ -20,6 +20,9 @@ from bayesflood.distributions.links import Link
 from bayesflood.distributions.ops import Tensor
 from bayesflood.errors import BayesfloodWarning, DataError, ExtrapolationWarning, ModelError, named_sites, some
 
+Stack = Sequence[Tensor] | np.ndarray
+"""Several arrays, or one whose first axis runs over them."""
+
 # The fast engine's quadrature triples in size with each.
 _MOST_SLOPES = 4
 _FEWEST_YEARS = 5
@@ -181,18 +184,18 @@ class TrendLink(Link):
         """The family's parameters at the mean terms."""
         return self.steady.natural(*latent[: len(self.steady.parameters)])
 
-    def changes(self, latent: Sequence[Tensor], terms: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
+    def changes(self, latent: Stack, terms: Stack) -> tuple[Tensor, Tensor]:
         """Σ s_k x_k and Σ r_k x_k. ``terms`` has an entry for each term, which broadcasts against the latent values."""
         changes = {"location": 0.0, "scale": 0.0}
         for slope, values in zip(self.slopes, latent[len(self.steady.parameters) :], strict=True):
             changes[slope.parameter] = changes[slope.parameter] + values * terms[slope.term]
         return changes["location"], changes["scale"]
 
-    def moved(self, latent: Sequence[Tensor], terms: Sequence[Tensor]) -> list[Tensor]:
+    def moved(self, latent: Stack, terms: Stack) -> list[Tensor]:
         """The same latent values, with a_t and b_t in place of a and b."""
         of_location, of_scale = self.changes(latent, terms)
         return [latent[0] + of_location, latent[1] + of_scale, *latent[2:]]
 
-    def natural_at(self, latent: Sequence[Tensor], terms: Sequence[Tensor]) -> tuple[Tensor, ...]:
+    def natural_at(self, latent: Stack, terms: Stack) -> tuple[Tensor, ...]:
         """The family's parameters at these terms."""
         return self.natural(*self.moved(latent, terms))

@@ -16,7 +16,7 @@ import numpy as np
 
 from bayesflood.distributions.censoring import open_below
 from bayesflood.hierarchical._floods import ENTRIES_AT_ONCE, Floods, RoughEstimates
-from bayesflood.hierarchical._trend import TrendLink
+from bayesflood.hierarchical._trend import Stack, TrendLink
 
 
 class _Flows(NamedTuple):
@@ -78,7 +78,7 @@ class TrendLikelihood:
             total += family.log_interval(between.flows[:, :1], between.flows[:, 1:], *in_their_years).sum(axis=0)
         return total
 
-    def _steady(self, known: _Flows, latent: Sequence[np.ndarray]) -> np.ndarray:
+    def _steady(self, known: _Flows, latent: Stack) -> np.ndarray:
         """y₀, or its log for a family of logs: (flow, point)."""
         of_location, of_scale = self._link.changes(latent, -known.terms)
         if self._link.family.on_logs:
