@@ -78,15 +78,17 @@ class Changing:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _ChangingPrediction(Prediction):
-    """A prediction from a model with a trend. Its ``_parameters`` are at the mean terms."""
+    """A prediction from a model with a trend."""
 
     _link: TrendLink = field(kw_only=True)
     _latent: xr.Dataset = field(kw_only=True)
 
     @cached_property
     def idata(self) -> Any:
-        slopes = self._latent[[slope.name for slope in self._link.slopes]]
-        return to_idata({"posterior": self._parameters.merge(slopes, compat="override")})
+        variables = {
+            name: ((*labels.SAMPLE, "site"), draws) for name, draws in self.parameter_draws(slice(None)).items()
+        }
+        return to_idata({"posterior": xr.Dataset(variables, self._latent.coords)})
 
     def trend(self) -> Trend:
         return Changing(self, self._link, self._latent).trend()
