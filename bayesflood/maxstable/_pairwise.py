@@ -181,8 +181,8 @@ def _short_record_notes(likelihood: PairwiseLikelihood) -> list[BayesfloodWarnin
     if years >= _FEWEST_YEARS:
         return []
     message = (
-        f"With {years} years, pairwise estimates are biased and their standard errors too small: 90 % limits hold the "
-        "truth as little as 80 % of the time. Use fit for the uncertainty."
+        f"With {years} years, pairwise estimates are biased and their standard errors rough. Use fit for the "
+        "uncertainty."
     )
     return [ApproximationWarning(message)]
 

@@ -242,7 +242,8 @@ class MaxStableFit(Displayed):
         prob
             The probability inside the credible interval.
         margins
-            A fit or prediction that has the sites. By default, this fit's own response surfaces.
+            A fit or prediction that has the sites. By default, this fit's own response surfaces. Another model does not
+            know that the sites share their largest floods, so its limits are too narrow, and there is a warning.
         weights
             A factor for each site's flow.
         draws, seed, executor
@@ -273,7 +274,9 @@ class MaxStableFit(Displayed):
             tasks.append((self._layout.process(values), points, curves[draw], periods, years, stream(seed, draw)))
         levels = np.array(list(run_tasks(_risk.total_quantiles, tasks, executor, "Simulating years")))
         result = pd.DataFrame({"return_period": period_labels(periods), **_quantiles(levels, prob)})
-        result.attrs = {**margins.table_attrs(self.warnings), "prob": prob}
+        notes = _checks.narrow_margins(self._layout, self.abc.draws.to_dataframe().median().to_dict(), margins)
+        emit(notes)
+        result.attrs = {**margins.table_attrs([*self.warnings, *notes]), "prob": prob}
         return result
 
     def _with_warnings(self, table: pd.DataFrame) -> pd.DataFrame:

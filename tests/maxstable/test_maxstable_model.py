@@ -8,8 +8,9 @@ import xarray as xr
 
 import bayesflood as bf
 from bayesflood.distributions import gev, gumbel
-from bayesflood.errors import DataError, ModelError, ModelWarning
+from bayesflood.errors import ApproximationWarning, DataError, ModelError, ModelWarning
 from bayesflood.maxstable import BrownResnick, Smith, simulate
+from bayesflood.maxstable._checks import narrow_margins
 from bayesflood.maxstable.layout import Layout
 from bayesflood.maxstable.summaries import Simulator
 from bayesflood.priors import Fixed, LogNormal, Uniform
@@ -126,7 +127,18 @@ def test_a_total_lies_between_independence_and_one_flood(ranked):
 
 def test_margins_may_come_from_a_regional_fit(ranked):
     regional = bf.RegionalModel(location="log(area)").fit(ranked.network, engine="fast", draws=300, seed=1)
-    row = ranked.total_levels(20, margins=regional, weights=dict.fromkeys(regional.sites, 0.5), draws=30).iloc[0]
+    with pytest.warns(ApproximationWarning, match="SIM-00.* too narrow"):
+        table = ranked.total_levels(20, margins=regional, weights=dict.fromkeys(regional.sites, 0.5), draws=30)
+    assert "too narrow" in table.attrs["warnings"][-1]
+    assert narrow_margins(Layout(ranked.model, ranked.network), {"range": 1, "smooth": 1.2}, regional) == []
+    round_storms = Layout(bf.MaxStableModel("smith"), ranked.network)
+    any_storms = Layout(bf.MaxStableModel("smith", anisotropic=True), ranked.network)
+    notes = [
+        *narrow_margins(round_storms, {"cov11": 400}, regional),
+        *narrow_margins(any_storms, {"cov11": 400, "cov22": 400.01, "cov_correlation": 0}, regional),
+    ]
+    assert str(notes[0]) == str(notes[1])
+    row = table.iloc[0]
     flows = gev.ppf(np.exp(-1 / simulate(TRUTH, XY, 50_000, seed=1)), MU, 0.25 * MU, 0.1)
     assert row["median"] == pytest.approx(np.quantile(flows.sum(axis=1), 0.95) / 2, rel=0.15)
     with pytest.raises(ModelError, match="Give margins="):

@@ -79,4 +79,4 @@ def test_the_jackknife_of_a_regression_is_that_of_refitting_it():
 def test_a_short_record_is_warned_of():
     with pytest.warns(ApproximationWarning, match="With 20 years"):
         fit = bf.MaxStableModel().fit_pairwise(network(20))
-    assert "standard errors too small" in str(fit.warnings[-1])
+    assert "standard errors rough" in str(fit.warnings[-1])

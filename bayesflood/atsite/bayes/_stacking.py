@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 from scipy import special
 
@@ -32,8 +33,7 @@ from bayesflood.results.curves import MixedCurves
 
 _LEAST_EFFICIENCY = 0.1  # The share of the draws that must stay effective when they are reweighted.
 _MOST_FITS = 30
-_MOST_STEPS = 200_000
-_SETTLED = 1e-10  # A step in the weights that is small enough to stop at.
+_LEAST_LOG_WEIGHT = -23
 # The record cannot tell apart two fits whose left-out scores differ by less than this.
 _CLOSE_SCORE = 4
 # The imaginary years of a fit whose family has no shape, against one for the others. In simulated records it keeps the
@@ -189,17 +189,28 @@ def _refitted_score(density: Density, row: int, seed: int) -> float:
 def _stacking_weights(scores: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
     """The weights of `stack`, for the log densities ``scores`` (fit, year) and each fit's ``imaginary`` years.
 
-    They are found by EM. Each year is shared among the fits in proportion to w_k p_k, and a fit's next weight is its
-    share of all the years, real and imaginary.
+    With N the count of all the years, real and imaginary, N Σ w is subtracted from the objective. The optimum then has
+    Σ w = 1 by itself, so no constraint is needed.
     """
     densities = np.exp(scores - scores.max(axis=0))
-    weights = np.full(len(scores), 1 / len(scores))
-    for _ in range(_MOST_STEPS):
-        years = weights * (densities @ (1 / (weights @ densities))) + imaginary
-        previous, weights = weights, years / years.sum()
-        if np.abs(weights - previous).max() < _SETTLED:
-            break
-    return weights
+    years = scores.shape[1] + imaginary.sum()
+
+    def objective_and_gradient(log_weights: np.ndarray) -> tuple[float, np.ndarray]:
+        weights = np.exp(log_weights)
+        mixed = weights @ densities
+        objective = years * weights.sum() - np.log(mixed).sum() - imaginary @ log_weights
+        gradient = weights * (years - (densities / mixed).sum(axis=1)) - imaginary
+        return objective, gradient
+
+    size = len(scores)
+    found = scipy.optimize.minimize(
+        objective_and_gradient,
+        np.full(size, -np.log(size)),
+        jac=True,
+        bounds=[(_LEAST_LOG_WEIGHT, 1)] * size,
+        options={"ftol": 1e-14, "gtol": 1e-9},
+    )
+    return special.softmax(found.x)
 
 
 def _share_out_draws(weights: np.ndarray, chains: int, draws: int, seed: int) -> np.ndarray:
