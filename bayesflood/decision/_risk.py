@@ -151,6 +151,9 @@ def flood_for_risk(posterior: FloodPosterior, risk: float, life: float) -> pd.Se
 
     It solves mean(1 - F(flow)^life) = risk over the posterior draws of F, and so inverts `lifetime_risk`.
 
+    The risk is right on average over the rivers that could have given the record. It is higher at one whose tail is
+    heavier than its record shows, and the limits of `lifetime_risk` say how much higher it may be.
+
     Parameters
     ----------
     posterior

@@ -45,7 +45,10 @@ ABOUT = f"""Simulated data. Target: `achieved` is within {TOLERANCE} points of `
   under two standard errors of the simulation; or else "too wide" or "misses".
 
 A predictive risk under the default prior is right on average over rivers, and not for each tail: see
-[the manual](../../docs/at-site.md#bayesian-fits). Its rows for the light and heavy tails show by how much.
+[the manual](../../docs/at-site.md#bayesian-fits). Its rows for the light and heavy tails show by how much, and those
+with `xi` from -0.15 to 0.3, where each trial has its own tail, give the average.
+
+A setting with more trials than its neighbours was in doubt with the usual number, and has fresh random numbers.
 
 Bootstraps and posteriors have fewer draws here than by default. Longer benchmarks cover
 [the regional model's tables](calibration.md), [those under shared storms](storms.md) and

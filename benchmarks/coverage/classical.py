@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 import bayesflood as bf
-from benchmarks.coverage._tally import TAILS, OfLogs, Tally, gev, lp3, random_numbers
+from benchmarks.coverage._tally import TAILS, OfLogs, Tally, gev, lp3, random_numbers, seeds
 
 DRAWS = 200
 
@@ -42,7 +42,7 @@ SETTINGS = [
 def score(tally: Tally, setting: Setting, years: int, repeats: int) -> None:
     name = f"{setting.family} by {setting.method}, {setting.about}, {years} years"
     rng = random_numbers(name)
-    for seed in range(repeats):
+    for seed in seeds(name, repeats):
         flows = setting.truth.rvs(years, random_state=rng)
         with tally.trial(name):
             fit = bf.atsite.estimate(np.maximum(flows, 0), setting.family, setting.method)

@@ -14,7 +14,7 @@ import bayesflood as bf
 from bayesflood.maxstable import BrownResnick, Schlather
 from bayesflood.maxstable.layout import Layout
 from bayesflood.maxstable.summaries import Simulator
-from benchmarks.coverage._tally import Tally, random_numbers
+from benchmarks.coverage._tally import Tally, random_numbers, seeds
 
 COUNT = 12
 POINTS = np.random.default_rng(0).uniform(0, 100, (COUNT, 2))
@@ -23,6 +23,7 @@ SITES["area"] = np.geomspace(50, 500, COUNT)
 MU = SITES["area"].to_numpy() ** 0.8
 MARGINS = stats.genextreme(-0.1, MU, 0.3 * MU)
 PROCESSES = {"brown_resnick": BrownResnick(40, 1.0), "schlather": Schlather(40, 1.0)}
+STRONG = BrownResnick(100, 1.5)
 SURFACES = bf.MaxStableModel(margins="gev", location="log(area)")
 PERIOD, CHOSEN = 50, 5
 
@@ -37,13 +38,15 @@ def network(process: Any, years: int, rng: np.random.Generator) -> bf.Network:
     return bf.Network.from_frames(flows.rename_axis("year").reset_index().melt("year"), SITES)
 
 
-def pairwise(tally: Tally, model: bf.MaxStableModel, years: int, repeats: int) -> None:
+def pairwise(tally: Tally, model: bf.MaxStableModel, years: int, repeats: int, *, strong: bool = False) -> None:
     name = f"{model.process} on {model.margins}, {COUNT} sites, {years} years"
-    rng, process = random_numbers(name), PROCESSES[model.process]
+    if strong:
+        name += ", strong dependence"
+    rng, process = random_numbers(name), STRONG if strong else PROCESSES[model.process]
     truths = {"range": process.range, "smooth": process.smooth}
     if model.margins == "gev":
         truths |= {"location_coef[log(area)]": 0.8, "shape_intercept": 0.1}
-    for _ in range(repeats):
+    for _ in seeds(name, repeats):
         with tally.trial(name):
             table = model.fit_pairwise(network(process, years, rng)).table()
             for parameter, truth in truths.items():
@@ -61,7 +64,7 @@ def joint_risks(tally: Tally, repeats: int) -> None:
     true_total = np.quantile(MARGINS.ppf(many_years)[:, :CHOSEN].sum(axis=1), 1 - 1 / PERIOD)
     with warnings.catch_warnings(action="ignore"):
         first = model.fit(network(process, 40, rng), engine="rejection", simulations=20_000, seed=0)
-    for seed in range(repeats):
+    for seed in seeds(name, repeats):
         with tally.trial(name):
             layout = Layout(model, network(process, 40, rng))
             result = first.abc.reference_table.posterior(Simulator(layout).summaries(layout.values), draws=400)
@@ -77,6 +80,7 @@ def rows(repeats: int) -> list[dict[str, Any]]:
     tally = Tally()
     pairwise(tally, bf.MaxStableModel(), 25, 2 * repeats)
     pairwise(tally, bf.MaxStableModel(), 80, 2 * repeats)
+    pairwise(tally, bf.MaxStableModel(), 40, 2 * repeats, strong=True)
     pairwise(tally, bf.MaxStableModel("schlather"), 50, 2 * repeats)
     pairwise(tally, SURFACES, 50, repeats)
     joint_risks(tally, repeats)

@@ -1,4 +1,4 @@
-"""`SiteModel`, `stack`, and the risks that are read from them. The truth is fixed, and not drawn from the prior."""
+"""`SiteModel`, `stack`, and the risks that are read from them. The truth is never drawn from the prior."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import stats
 
 import bayesflood as bf
-from benchmarks.coverage._tally import OfLogs, Tally, gev, lp3, random_numbers
+from benchmarks.coverage._tally import TAILS, OfLogs, Tally, gev, lp3, random_numbers
 
 LAST_YEAR = 2020
 LIFE, RISK = 50, 0.2
@@ -95,6 +95,17 @@ def steady(tally: Tally, setting: Setting, repeats: int) -> None:
                 score_risks(tally, fit, setting.truth, record.values.max())
 
 
+def many_rivers(tally: Tally, repeats: int) -> None:
+    """Each river has its own tail, from the light one to the heavy one."""
+    name = "gev, xi from -0.15 to 0.3, 30 years"
+    rng = random_numbers(name)
+    for seed in range(2 * repeats):
+        with tally.trial(name):
+            truth = stats.genextreme(-rng.uniform(TAILS["light"], TAILS["heavy"]), 100, 30)
+            record = as_measured(truth, 30, rng)
+            score_risks(tally, GEV.fit(record, draws=300, seed=seed), truth, record.values.max())
+
+
 def trend(tally: Tally, repeats: int) -> None:
     name, truth = "gev with a trend, 60 years", gev("middling")
     rng = random_numbers(name)
@@ -111,15 +122,13 @@ def trend(tally: Tally, repeats: int) -> None:
 
 
 def stacked(tally: Tally, repeats: int) -> None:
-    name, truth = "gev, lp3 and gumbel; a middling gev, 40 years", gev("middling")
+    families, truth = ("gev", "lp3", "gumbel"), gev("middling")
+    name = f"stack of {', '.join(families)}; a middling gev, 40 years"
     rng = random_numbers(name)
     for seed in range(repeats):
         with tally.trial(name):
             record = as_measured(truth, 40, rng)
-            fits = [bf.SiteModel(family).fit(record, draws=300, seed=seed) for family in ("gev", "lp3", "gumbel")]
-            average = bf.atsite.stack(fits)
-        # The warning depends on the record, so the two kinds of record are counted apart.
-        with tally.trial(f"{name}, {'warned' if average.warnings else 'not warned'}", average.warnings):
+            average = bf.atsite.stack([bf.SiteModel(family).fit(record, draws=300, seed=seed) for family in families])
             tally.table("stack().table, Q100", truth.isf(0.01), average.table(100))
             score_risks(tally, average, truth, record.values.max())
 
@@ -135,6 +144,7 @@ def rows(repeats: int) -> list[dict[str, Any]]:
     tally = Tally()
     for setting in SETTINGS:
         steady(tally, setting, repeats)
+    many_rivers(tally, repeats)
     trend(tally, repeats)
     stacked(tally, repeats)
     known_curve(tally, repeats)
