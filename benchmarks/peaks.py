@@ -15,7 +15,7 @@ from benchmarks.common import local_data, record
 THRESHOLD = 100.0
 SIGMA = 40.0
 PERIODS = np.array([10, 100])
-LISTS = 600
+LISTS = 500
 SERIES = 300
 RIVERS = {
     "Saint John": ("pot/saint_john.csv", None),
