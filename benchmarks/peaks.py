@@ -30,7 +30,8 @@ RIVERS = {
 def events(years: int, rate: float, xi: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The days and the sizes of a Poisson process of generalised Pareto peaks."""
     count = rng.poisson(rate * years)
-    return np.sort(rng.uniform(0, 365.25 * years, count)), stats.genpareto.rvs(xi, THRESHOLD, SIGMA, count, rng)
+    days = np.sort(rng.uniform(0, 365.25 * years, count))
+    return days, stats.genpareto.rvs(xi, THRESHOLD, SIGMA, size=count, random_state=rng)
 
 
 def as_list(years: int, rate: float, xi: float, rng: np.random.Generator) -> bf.atsite.Peaks:
