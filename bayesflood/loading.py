@@ -19,6 +19,7 @@ _REBUILDERS = {
     "Derived": "bayesflood.loading:_derived",
     "DynamicPolicy": "bayesflood.decision.policies:DynamicPolicy.from_saved",
     "ExternalDraws": "bayesflood.results.drawn:DrawnPosterior.from_saved",
+    "ExternalPeaksFit": "bayesflood.atsite.threshold:PeaksModel.fit_from_saved",
     "ExternalRegionalFit": "bayesflood.hierarchical:RegionalModel.fit_from_saved",
     "ExternalSiteFit": "bayesflood.atsite.bayes:SiteModel.fit_from_saved",
     "MaxStableFit": "bayesflood.maxstable.model:MaxStableModel.fit_from_saved",

@@ -110,7 +110,7 @@ def main() -> None:
         "Over all the records, Q10 is covered {Q10:.1f} % of the time and Q100 {Q100:.1f} %, and {ModelWarning:.1f} % "
         "of the fits warn.".format(**overall),
         "## Real daily flows, beside a GEV of their annual maxima",
-        "Medians and 90 % intervals in m³/s, at two peaks a year. Where the dispersion is well under 1, the snow melts "
-        "once a year, and the peaks' Q2 is too low.",
+        "Medians and 90 % intervals in m³/s, at two peaks a year. Where the snow melts once a year, the dispersion "
+        "is well under 1, and the peaks' Q2 can be too low.",
         rivers[["gauge", "years", "dispersion", "Q2, peaks", "Q2, maxima", "Q100, peaks", "Q100, maxima"]],
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from bayesflood.atsite.threshold import PeaksFit
 from bayesflood.errors import some
 from bayesflood.report._blocks import Block, Items
 from bayesflood.report._case import Case
@@ -19,7 +20,8 @@ def model_section(case: Case, external: External) -> Iterator[Block]:
         f"The analyst made these draws outside this program{made_with}. Their priors are those of the analyst's own "
         "model, and this report does not know them. Ask for that model's code."
     )
-    yield f"Distribution at each site: {case.families[0].description}."
+    if not isinstance(case.fit, PeaksFit):
+        yield f"Distribution at each site: {case.families[0].description}."
     if external.added.data_vars:
         yield f"The draws also hold {some(external.added.data_vars, 20)}."
     model = getattr(case.fit, "model", None)

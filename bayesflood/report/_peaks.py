@@ -10,6 +10,7 @@ import pandas as pd
 from bayesflood import plots
 from bayesflood.atsite.threshold import PeaksFit, screening
 from bayesflood.errors import DataWarning, counted
+from bayesflood.report import _external
 from bayesflood.report._blocks import Block, Items, Picture, Table
 from bayesflood.report._case import Case
 
@@ -22,7 +23,7 @@ def sections(case: Case, fit: PeaksFit) -> dict[str, Iterable[Block]]:
         "Data": _data(case, fit),
         "Choice of threshold": _choice(case, fit),
         "Screening": _screening(fit),
-        "Model and priors": _model(fit),
+        "Model and priors": _model(case, fit),
     }
 
 
@@ -52,8 +53,7 @@ def _when(time: pd.Timestamp, year: int) -> str:
 def _choice(case: Case, fit: PeaksFit) -> Iterator[Block]:
     yield (
         "The threshold is the analyst's choice, and the credible interval takes it as given. One that is too low "
-        "biases the flood, and one that is too high leaves few peaks. The section Sensitivity shows what others "
-        "would give."
+        "biases the flood, and one that is too high leaves few peaks. The plots show what others would give."
     )
     panel = partial(plots.threshold_choice, fit, return_period=case.period, prob=case.prob)
     yield Picture.of(
@@ -84,13 +84,16 @@ def _screening(fit: PeaksFit) -> Iterator[Block]:
     yield Table(tests[list(headings)].rename(columns=headings), words=["Looks for"])
 
 
-def _model(fit: PeaksFit) -> Iterator[Block]:
+def _model(case: Case, fit: PeaksFit) -> Iterator[Block]:
     yield (
         "Peaks come as a Poisson process, and their excesses over the threshold are generalised Pareto. The T-year "
         "flood has the chance 1 / T of being exceeded in a year, as for annual maxima. The flow that is exceeded once "
         "in T years on average is a little higher: it is about the flood of T + 0.5 years here. The model says nothing "
         "of flows under the threshold."
     )
+    if fit.external is not None:
+        yield from _external.model_section(case, fit.external)
+        return
     rows = [
         (name, prior.in_words(), "the analyst" if name in fit.model.priors else "default")
         for name, prior in fit.priors.items()

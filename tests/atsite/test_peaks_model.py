@@ -12,8 +12,10 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import bayesflood as bf
+from bayesflood.arviz_compat import to_idata
 from bayesflood.atsite import Peaks
 from bayesflood.atsite.threshold import screening
+from bayesflood.atsite.threshold._density import Density
 from bayesflood.atsite.threshold._pareto import PeaksCurves
 from bayesflood.errors import ExtrapolationWarning, ModelError, ModelWarning
 from bayesflood.priors import Fixed, Gamma, InverseGamma, LogNormal, Normal, Uniform
@@ -105,11 +107,14 @@ def test_whatever_reaches_under_the_threshold_is_a_bound_and_warns(fit):
             attempt()
 
 
-def test_two_floods_every_year_cast_doubt_on_frequent_floods_alone():
-    even = bf.PeaksModel().fit(listed(EXCESSES, days=100 + 182.6 * np.arange(60)), seed=1)
+def test_one_flood_every_spring_casts_doubt_on_frequent_floods_alone():
+    springs = 100 + 365.25 * np.arange(60)
+    with pytest.warns(ModelWarning, match="as annual maxima do"):
+        peaks = listed(EXCESSES, years=60, days=springs)
+    even = bf.PeaksModel().fit(peaks, seed=1)
     even.table(10)
     with pytest.warns(ExtrapolationWarning, match="more evenly"):
-        even.table(3)
+        assert even.table(2.2)["median"].item() < np.median(peaks.values)
 
 
 def test_a_decision_is_that_of_the_draws(fit):
@@ -193,6 +198,8 @@ def test_arviz_gets_each_peaks_likelihood_and_simulated_peaks(fit):
     expected = stats.genpareto.logpdf(EXCESSES, first["xi"].item(), 0, first["sigma"].item())
     np.testing.assert_allclose(idata["log_likelihood"]["flow"][0, 0], expected)
     assert idata["posterior_predictive"]["flow"].mean() == pytest.approx(PEAKS.values.mean(), rel=0.02)
+    assert idata["log_prior"]["xi"][0, 0] == pytest.approx(stats.truncnorm.logpdf(first["xi"].item(), -2, 2, 0, 0.5))
+    assert idata["prior"]["xi"].std() == pytest.approx(stats.truncnorm.std(-2, 2, 0, 0.5), rel=0.06)
     assert idata["posterior_predictive"]["count"].mean() == pytest.approx(60, rel=0.02)
 
 
@@ -217,3 +224,45 @@ def test_the_report_shows_what_the_threshold_does(fit, tmp_path):
         assert words in page
     assert "Mill &lt;b&gt;" in page
     assert "Mill <b>" not in page
+
+
+def test_own_draws_come_back_as_a_fit_and_an_added_term_warns(fit, tmp_path):
+    model = bf.PeaksModel()
+    own = model.from_idata(fit.idata, PEAKS)
+    own.save(tmp_path / "own.nc")
+    loaded = bf.load(tmp_path / "own.nc")
+    assert (loaded.engine, loaded.table(100).equals(fit.table(100))) == ("external", True)
+    assert "does not know them" in bf.report.write(loaded, tmp_path / "own.html").read_text(encoding="utf-8")
+    with pytest.raises(bf.errors.DataError, match="other floods"):
+        model.from_idata(fit.idata, PEAKS.with_threshold(90))
+    added = fit.draws.assign(slope=(("chain", "draw"), np.random.default_rng(1).normal(size=(4, 1000))))
+    with pytest.warns(ModelWarning, match="slope, which may be an added term"):
+        model.from_idata(to_idata({"posterior": added}), PEAKS)
+
+
+@pytest.mark.compiles
+def test_the_fast_engine_is_held_to_nuts_and_to_the_declared_model(fit):
+    import pymc as pm
+
+    exact = bf.PeaksModel().fit(PEAKS, engine="nuts", seed=1)
+    ours, theirs = (np.log(each.return_levels([10, 100]) - 80).to_numpy().reshape(-1, 2) for each in (fit, exact))
+    gaps = np.quantile(ours, [0.05, 0.5, 0.95], axis=0) - np.quantile(theirs, [0.05, 0.5, 0.95], axis=0)
+    assert exact.engine == "nuts"
+    assert np.all(np.abs(gaps) < np.array([[0.2], [0.1], [0.3]]) * theirs.std(axis=0))
+
+    # Both engines sample the density, which must be the declared model's.
+    for priors in ({}, {"xi": stats.t(4, 0, 0.2), "sigma": Uniform(10, 90)}, {"xi": Fixed(-0.1)}):
+        model = bf.PeaksModel(priors=priors)
+        density = Density(PEAKS, model.priors)
+        points = np.random.default_rng(1).normal(0, 0.5, (5, density.size))
+        values, log_jacobian = density.values(list(points.T))
+        declared = pm.model.transform.conditioning.remove_value_transforms(model.build(PEAKS))
+        logp = declared.compile_logp(mode="FAST_COMPILE")
+        at_points = [logp({name: values[name][row] for name in density.free}) for row in range(5)]
+        assert np.ptp(density(points) - log_jacobian - at_points) < 1e-6
+
+    model = bf.PeaksModel()
+    assert model.from_idata(exact.idata, PEAKS, pymc_model=model.build(PEAKS)).warnings == ()
+    longer = model.build(listed(EXCESSES, years=32))
+    with pytest.warns(ModelWarning, match="likelihood of count, flow is not this model's"):
+        model.from_idata(exact.idata, PEAKS, pymc_model=longer)

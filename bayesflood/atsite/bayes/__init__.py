@@ -9,7 +9,7 @@ curves from `_curves.py`. `_prior_draws.py` gives ArviZ the prior, and `_externa
 """
 
 from bayesflood.atsite.bayes._bounded import within
-from bayesflood.atsite.bayes._engines import Run, measure
+from bayesflood.atsite.bayes._engines import Run, measure, poor_mixing
 from bayesflood.atsite.bayes._engines import run as run_engine
 from bayesflood.atsite.bayes._fit import SiteFit
 from bayesflood.atsite.bayes._likelihood import IMPOSSIBLE
@@ -19,4 +19,4 @@ from bayesflood.atsite.bayes._stacking import ModelAverage, stack
 
 __all__ = ["MeasurementError", "ModelAverage", "SiteFit", "SiteModel", "stack"]
 # The model of peaks over a threshold shares the engines.
-__all__ += ["IMPOSSIBLE", "Run", "measure", "run_engine", "within"]
+__all__ += ["IMPOSSIBLE", "Run", "measure", "poor_mixing", "run_engine", "within"]

@@ -36,8 +36,8 @@ def coverage_of_list(years: pd.Series, record_length: float) -> pd.DataFrame | N
     return months.to_frame(index=False, name=["year", "month"]).assign(share=1.0)
 
 
-def yearly_counts(peaks: pd.DataFrame, coverage: pd.DataFrame | None) -> pd.Series:
-    """The number of peaks in each complete year. Years start in the quietest season, so that none splits a wet one."""
+def yearly_counts(peaks: pd.DataFrame, coverage: pd.DataFrame | None, above: float) -> pd.Series:
+    """The number of peaks above a flow in each complete year. Years start in the quietest season, to split no other."""
     if coverage is None:
         return pd.Series(dtype=int)
     months = peaks["time"].dt.month.fillna(1)
@@ -48,7 +48,8 @@ def yearly_counts(peaks: pd.DataFrame, coverage: pd.DataFrame | None) -> pd.Seri
         start = int(np.argmin(around_first_day)) + 1
     measured = coverage["share"].groupby(coverage["year"] - (coverage["month"] < start)).sum()
     complete = measured.index[measured >= _COMPLETE * measured.quantile(0.9)]
-    return (peaks["year"] - (months < start)).astype(int).value_counts().reindex(complete, fill_value=0)
+    years = (peaks["year"] - (months < start)).astype(int)
+    return years[peaks["value"] > above].value_counts().reindex(complete, fill_value=0)
 
 
 def uneven_gaps(peaks: pd.DataFrame, coverage: pd.DataFrame, length: float, site: str) -> list[BayesfloodWarning]:

@@ -119,5 +119,5 @@ class Density:
         """The frequency curve of each draw."""
         shape = (posterior.sizes["chain"], posterior.sizes["draw"], 1)
         draws = {name: np.full(shape, value) for name, value in self.fixed.items()}
-        draws |= {name: posterior[name].to_numpy().reshape(shape) for name in self.free}
+        draws |= {name: posterior[name].to_numpy().reshape(shape) for name in PARAMETERS if name in posterior}
         return PeaksCurves(self.peaks.threshold, **draws)

@@ -17,7 +17,7 @@ import xarray as xr
 from bayesflood.arviz_compat import to_idata
 from bayesflood.atsite.bayes import measure
 from bayesflood.atsite.bayes.posterior import by_observation
-from bayesflood.atsite.threshold._density import PARAMETERS, Density
+from bayesflood.atsite.threshold._density import PARAMETERS, SHAPE_BOUNDS, Density
 from bayesflood.atsite.threshold._pareto import PeaksCurves, excess_at, log_density, yearly_rate
 from bayesflood.atsite.threshold._peaks import Peaks
 from bayesflood.atsite.threshold.screening import too_even
@@ -38,9 +38,10 @@ if TYPE_CHECKING:
 _MOST_UNDER_THRESHOLD = 0.01
 # From this return period, a flood is seldom passed twice in a year, so it matters little how the peaks are spread.
 _FREQUENT_BELOW = 5
+_PRIOR_DRAWS = 1000
 
 
-@internal("density", "settings", "draws", "sample_stats", "from_saved", "plotting_positions")
+@internal("density", "settings", "draws", "sample_stats", "from_saved", "to_saved", "plotting_positions")
 @dataclass(frozen=True, eq=False, repr=False)
 class PeaksFit(FloodPosterior):
     """The posterior of a `PeaksModel`. Its floods and return periods are those of the annual maximum.
@@ -48,7 +49,7 @@ class PeaksFit(FloodPosterior):
     Attributes
     ----------
     engine
-        The engine that made the draws: ``"fast"`` or ``"nuts"``.
+        The engine that made the draws: ``"fast"``, ``"nuts"``, or ``"external"`` after ``from_idata``.
     """
 
     model: Any  # A PeaksModel, whose module imports this one.
@@ -116,10 +117,13 @@ class PeaksFit(FloodPosterior):
                 f"such flows, so the threshold stands in for them, as an upper bound. Lower it, or keep to T above "
                 f"{np.ceil(100 * shortest_sound) / 100:g}."
             )
-        if np.any(np.ravel(periods) < _FREQUENT_BELOW) and too_even(self.peaks):
+        frequent = {period: np.median(self._curves.isf(1 / period)) for period in shares if period < _FREQUENT_BELOW}
+        too_low = [period for period, flood in frequent.items() if too_even(self.peaks, period, float(flood))]
+        if too_low:
             messages.append(
-                f"At {where} the peaks come more evenly from year to year than the model assumes, so its floods of T "
-                f"under {_FREQUENT_BELOW} are too low. Take those from the annual maxima. Rarer floods suffer little."
+                f"At {where} the peaks come more evenly from year to year than the model assumes, so its flood of T = "
+                f"{some(f'{period:g}' for period in too_low)} is too low. Take floods of T under {_FREQUENT_BELOW} "
+                "from the annual maxima. Rarer ones suffer little."
             )
         low = np.unique([flow for flow in np.ravel(flows) if flow < threshold])
         if low.size:
@@ -144,8 +148,36 @@ class PeaksFit(FloodPosterior):
         rhat, ess = measure(self.density, self.draws)
         return pd.DataFrame({"site": self.sites, "r_hat": rhat, "ess_bulk": ess})
 
-    def _groups(self) -> dict[str, xr.Dataset]:
-        """Those of `idata`."""
+    def _prior_groups(self, rng: np.random.Generator | None = None) -> dict[str, xr.Dataset]:
+        """``log_prior``; and given a generator, ``prior`` and ``prior_predictive``."""
+        priors = dict(self.density.free)
+        if "xi" in priors:
+            priors["xi"] = priors["xi"].cut(*SHAPE_BOUNDS)
+        groups = {
+            "log_prior": self.draws.copy(
+                data={name: priors[name].log_density(self.draws[name].to_numpy()) for name in priors}
+            )
+        }
+        if rng is None:
+            return groups
+        values = {
+            name: prior.from_normal_score(rng.standard_normal((1, _PRIOR_DRAWS))) for name, prior in priors.items()
+        }
+        drawn = xr.Dataset(
+            {name: (("chain", "draw"), array) for name, array in values.items()},
+            {"chain": [0], "draw": np.arange(_PRIOR_DRAWS)},
+        )
+        return groups | {"prior": drawn, "prior_predictive": self._simulated(drawn, rng)}
+
+    def _simulated(self, draws: xr.Dataset, rng: np.random.Generator) -> xr.Dataset:
+        peaks = self.peaks
+        curves = self.density.curves(draws)
+        excesses = excess_at(rng.exponential(size=(*curves.xi.shape[:2], len(peaks))), curves.sigma, curves.xi)
+        simulated = by_observation(peaks.threshold + excesses.reshape(-1, len(peaks)), draws)
+        return simulated.assign(count=(("chain", "draw"), rng.poisson(curves.rate[..., 0] * peaks.record_length)))
+
+    def _groups(self, more: dict[str, xr.Dataset]) -> dict[str, xr.Dataset]:
+        """The draws, their log-likelihood and the data as ArviZ's groups, with some ``more``."""
         peaks = self.peaks
         about = {"inference_library": "bayesflood", "engine": self.engine, "threshold": peaks.threshold}
         loglik = log_density(peaks.excesses, self._curves.sigma, self._curves.xi).reshape(-1, len(peaks))
@@ -157,12 +189,12 @@ class PeaksFit(FloodPosterior):
         }
         if self.sample_stats is not None:
             groups["sample_stats"] = self.sample_stats
-        return groups
+        return groups | more
 
     @cached_property
     def idata(self) -> Any:
         """The draws as the installed ArviZ takes them. The log-likelihood is that of each peak's size."""
-        return to_idata(self._groups())
+        return to_idata(self._groups(self._prior_groups()))
 
     def posterior_predictive(self, *, seed: int | None = None) -> Any:
         """Simulate, for each draw, a ``flow`` for each peak and the ``count`` of peaks in a record as long.
@@ -175,15 +207,11 @@ class PeaksFit(FloodPosterior):
         Returns
         -------
         DataTree or InferenceData
-            `idata`, with a ``posterior_predictive`` group.
+            `idata`, with the groups ``posterior_predictive``, ``prior`` and ``prior_predictive``.
         """
         rng = stream(resolve_seed(seed))
-        peaks = self.peaks
-        curves = self._curves
-        excesses = excess_at(rng.exponential(size=(*curves.xi.shape[:2], len(peaks))), curves.sigma, curves.xi)
-        simulated = by_observation(peaks.threshold + excesses.reshape(-1, len(peaks)), self.draws)
-        simulated["count"] = (("chain", "draw"), rng.poisson(curves.rate[..., 0] * peaks.record_length))
-        return to_idata(self._groups() | {"posterior_predictive": simulated})
+        simulated = self._simulated(self.draws, rng)
+        return to_idata(self._groups({**self._prior_groups(rng), "posterior_predictive": simulated}))
 
     def save(self, path: PathLike) -> None:
         """Write the model, peaks, draws and warnings to one NetCDF file, which ``bf.load`` opens.
@@ -193,9 +221,13 @@ class PeaksFit(FloodPosterior):
         path
             The file to write, usually ending in ``.nc``.
         """
+        storage.write(path, self.to_saved(), self.versions)
+
+    def to_saved(self) -> storage.Saved:
+        """All that `save` writes."""
         description = {
             # The defaults are stored too, so that new ones cannot change the file's meaning.
-            "priors": {name: prior_to_json(prior) for name, prior in self.priors.items()},
+            "priors": {name: prior_to_json(prior) for name, prior in self.density.priors.items()},
             "set_by_analyst": list(self.model.priors),
             "engine": self.engine,
             "settings": vars(self.settings),
@@ -204,11 +236,11 @@ class PeaksFit(FloodPosterior):
         groups = {"posterior": self.draws, **self.peaks.to_groups()}
         if self.sample_stats is not None:
             groups["sample_stats"] = self.sample_stats
-        storage.write(path, storage.Saved("PeaksFit", description, groups), self.versions)
+        return storage.Saved("PeaksFit", description, groups)
 
     @classmethod
     def from_saved(cls, saved: storage.Saved, model_class: Any) -> PeaksFit:
-        """The inverse of `save`."""
+        """The inverse of `to_saved`."""
         about = saved.description
         priors = {name: prior_from_json(entry) for name, entry in about["priors"].items()}
         density = Density(Peaks.from_groups(saved.groups), priors)
@@ -218,7 +250,7 @@ class PeaksFit(FloodPosterior):
             warnings=storage.warnings_from_json(about["warnings"]),
             density=density,
             settings=Settings(**about["settings"]),
-            draws=saved.groups["posterior"][list(density.free)],
+            draws=saved.groups["posterior"],
             sample_stats=saved.groups.get("sample_stats"),
         )
 

@@ -29,10 +29,6 @@ def build(density: Density) -> pm.Model:
         xi = _declare_shape(density)
         pm.Poisson("count", rate * peaks.record_length, observed=len(peaks))
         pm.CustomDist("flow", sigma, xi, logp=logp, random=random, observed=peaks.values, dims="observation")
-    # A prior's own start may make the largest peak impossible.
-    start, _ = density.values([np.array([1.0 if name == "xi" else 0.0]) for name in density.free])
-    for name in density.free:
-        model.set_initval(model[name], start[name].item())
     return model
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from bayesflood.atsite.bayes import Run, run_engine
 from bayesflood.atsite.threshold import _checks
 from bayesflood.atsite.threshold._density import PARAMETERS, SHAPE_BOUNDS, Density
+from bayesflood.atsite.threshold._external import ExternalPeaksFit, fit_from_idata
 from bayesflood.atsite.threshold._fit import PeaksFit
 from bayesflood.atsite.threshold._peaks import Peaks
 from bayesflood.errors import DataError, ModelError, emit, unknown
@@ -123,6 +124,29 @@ class PeaksModel:
 
         return build(self._density(peaks))
 
+    def from_idata(
+        self, idata: Any, peaks: Peaks, *, pymc_model: pm.Model | None = None, seed: int | None = None
+    ) -> PeaksFit:
+        """Make a fit of your own draws from the model that `build` gave, however you altered and sampled it.
+
+        Parameters
+        ----------
+        idata
+            ArviZ data whose posterior has ``rate``, ``sigma`` and ``xi``. Further variables are kept there.
+        peaks
+            As they were given to `build`.
+        pymc_model, seed
+            As for `SiteModel.from_idata`.
+
+        Returns
+        -------
+        PeaksFit
+            Its ``engine`` is ``"external"``. It warns if the likelihood was changed or a term was added.
+        """
+        fit = fit_from_idata(self, self._density(peaks), idata, pymc_model, resolve_seed(seed))
+        emit(fit.warnings[len(peaks.warnings) :])
+        return fit
+
     def _density(self, peaks: Peaks) -> Density:
         if not isinstance(peaks, Peaks):
             raise DataError(
@@ -148,7 +172,8 @@ class PeaksModel:
     @classmethod
     def fit_from_saved(cls, saved: Saved) -> PeaksFit:
         """The fit that `PeaksFit.save` wrote."""
-        return PeaksFit.from_saved(saved, cls)
+        kind = ExternalPeaksFit if "external" in saved.description else PeaksFit
+        return kind.from_saved(saved, cls)
 
     def __repr__(self) -> str:
         return f"PeaksModel(priors={self.priors!r})" if self.priors else "PeaksModel()"

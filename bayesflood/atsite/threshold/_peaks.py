@@ -181,9 +181,9 @@ class Peaks(Displayed):
         table.attrs = tables.attrs(self.unit, self.warnings)
         return table
 
-    def yearly_counts(self) -> pd.Series:
-        """The number of peaks in each complete year. It is empty if those years are unknown."""
-        return _calendar.yearly_counts(self._rows(), self._source.coverage)
+    def yearly_counts(self, above: float = -np.inf) -> pd.Series:
+        """The number of peaks, or of those above a flow, in each complete year. It is empty if those are unknown."""
+        return _calendar.yearly_counts(self._rows(), self._source.coverage, above)
 
     def with_threshold(self, threshold: float | None = None, *, per_year: float | None = None) -> Peaks:
         """The peaks of the same record over another threshold. That of a list can only be raised.

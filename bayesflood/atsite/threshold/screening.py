@@ -22,6 +22,7 @@ _FEWEST_IN_TAIL = 15
 # A long record shows up any departure, however slight. Under these it is not worth a warning.
 _MATERIAL_DISPERSION = 1.5
 _MATERIAL_CHANGE = 0.1
+_EVEN_LEVEL = 0.05  # For each of two signs, which must both be there.
 
 _CURES = {
     "Dispersion": "The limits are then too narrow, and frequent floods too high. Lengthen the separation, raise the "
@@ -66,16 +67,19 @@ def _dispersion(counts: pd.Series) -> tuple[float, float]:
     return index, scipy.special.chdtrc(counts.size - 1, index * (counts.size - 1))
 
 
-def too_even(peaks: Peaks) -> bool:
-    """Whether the yearly count varies much less than a Poisson's, as where the snow melts once a year.
+def too_even(peaks: Peaks, period: float, flood: float) -> bool:
+    """Whether the yearly count varies much less than a Poisson's, and the fitted T-year ``flood`` suffers from it.
 
-    The model then expects too many years with no flood, and its frequent floods are too low. Rare ones suffer little.
+    Where the snow melts once a year, the model expects too many years with no flood, so its frequent floods are too
+    low. That shows as more years above one than a binomial count with the chance 1 / T would often give.
     """
     counts = peaks.yearly_counts()
     if counts.size < FEWEST_YEARS or not counts.any():
         return False
-    index, chance_of_more = _dispersion(counts)
-    return bool(1 - chance_of_more < LEVEL and index < 1 / _MATERIAL_DISPERSION)
+    _, chance_of_more = _dispersion(counts)
+    years_above = np.count_nonzero(peaks.yearly_counts(above=flood))
+    chance_of_so_many = scipy.special.bdtrc(years_above - 1, counts.size, 1 / period)
+    return bool(1 - chance_of_more < _EVEN_LEVEL and chance_of_so_many < _EVEN_LEVEL)
 
 
 def _higher_threshold(peaks: Peaks) -> list[tuple[str, str, float, bool]]:
