@@ -114,7 +114,7 @@ def test_one_flood_every_spring_casts_doubt_on_frequent_floods_alone():
     even = bf.PeaksModel().fit(peaks, seed=1)
     even.table(10)
     with pytest.warns(ExtrapolationWarning, match="more evenly"):
-        assert even.table(2.2)["median"].item() < np.median(peaks.values)
+        assert even.table(2)["median"].item() < np.median(peaks.values)
 
 
 def test_a_decision_is_that_of_the_draws(fit):
