@@ -6,12 +6,13 @@ import pandas as pd
 import pymc as pm
 
 import bayesflood as bf
-from bayesflood.distributions import lp3, observe
+from bayesflood.distributions import observe
 
 flows = bf.datasets.fortin()["02FC002"].values
 # For illustration: no flood passed 700 m³/s in the century before the gauge, but for two of unknown size.
 history = pd.DataFrame({"first_year": [1815], "last_year": [1914], "threshold": [700.0], "exceedances": [2]})
-floods = bf.Record(flows, years=1915 + np.arange(flows.size), thresholds=history).observations()
+record = bf.Record(flows, years=1915 + np.arange(flows.size), thresholds=history)
+floods = record.observations()
 
 with pm.Model() as model:
     mu = pm.Normal("mu", np.log(flows).mean(), 1)
@@ -21,5 +22,6 @@ with pm.Model() as model:
     idata = pm.sample(1000, tune=500, chains=2, nuts_sampler="nutpie", random_seed=1, progressbar=False)
 
 print(az.summary(idata))
-q100 = lp3.isf(1 / 100, *(idata.posterior[name] for name in lp3.parameters))
-print("Q100 (5, 50, 95 %):", np.quantile(q100, [0.05, 0.5, 0.95]).round())
+posterior = bf.FloodPosterior.from_draws("lp3", idata, data=record)
+q100 = posterior.return_levels(100)
+print(posterior.table([10, 100]))

@@ -22,6 +22,13 @@ print(verdict)
 
 with verdict.build() as model:
     pm.Deterministic("variance_ratio", model["variance"][1] / model["variance"][0])
-    idata = pm.sample(500, tune=500, chains=2, nuts_sampler="nutpie", random_seed=1, progressbar=False)
+    idata = pm.sample(1000, tune=500, chains=4, nuts_sampler="nutpie", random_seed=1, progressbar=False)
 
 print(az.summary(idata, var_names=["slope", "variance", "variance_ratio"]))
+
+# At a new site the procedure "low" puts the median flood at 150. Correct that by its bias, and add its scatter. The
+# floods about that median are taken as lognormal, with an SD of 0.4 in their logs.
+low = {name: idata.posterior[name].sel(procedure="low").to_numpy() for name in ("intercept", "slope", "variance")}
+log_median = rng.normal(low["intercept"] + low["slope"] * np.log(150), np.sqrt(low["variance"]))
+corrected = bf.FloodPosterior.from_draws("lognormal", mu=log_median, sigma=0.4, sites="new site")
+print(corrected.table([2, 100]))

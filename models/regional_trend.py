@@ -27,6 +27,12 @@ with do(regional, {"flow": floods["value"].to_numpy()}) as model:
     mean = model["log_index_flood"][at_site] + growth * decades
     sd = pm.math.exp(model["log_spread"])[at_site]
     bf.distributions.observe("growing_flow", "lognormal", mean, sd, value=floods["value"])
-    idata = pm.sample(500, tune=500, chains=2, nuts_sampler="nutpie", random_seed=1, progressbar=False)
+    idata = pm.sample(1000, tune=500, chains=4, nuts_sampler="nutpie", random_seed=1, progressbar=False)
 
 print(az.summary(idata, var_names=["growth_per_decade", "location_coef"]))
+
+# The growth is no part of a RegionalModel, so from_idata would leave it out, and warn. Add it to the parameters.
+drawn = idata.posterior
+mean_in_2050 = drawn["log_index_flood"] + drawn["growth_per_decade"] * (2050 - 2000) / 10
+in_2050 = bf.FloodPosterior.from_draws("lognormal", mu=mean_in_2050, sigma=np.exp(drawn["log_spread"]))
+print(in_2050.table(100))

@@ -54,5 +54,7 @@ def sample(model: pm.Model, draws: int = 1000, tune: int = 500):
 
 if __name__ == "__main__":
     folder = Path(sys.argv[1])
-    idata = sample(build(bf.read(folder / "maxima.csv", sites=folder / "sites.csv")))
+    network = bf.read(folder / "maxima.csv", sites=folder / "sites.csv")
+    idata = sample(build(network))
     print(az.summary(idata, var_names=["_coef", "_sill", "_range"], filter_vars="like"))
+    print(bf.FloodPosterior.from_draws("gev", idata, mu="loc", sigma="scale", xi="shape", data=network).table(100))

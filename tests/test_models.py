@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import bayesflood as bf
 from tests.shared_data import ROOT, shared, shared_network
 
 pytestmark = pytest.mark.compiles
@@ -17,9 +18,20 @@ def run(name):
 
 
 def test_the_altered_regional_model_finds_the_trend():
-    growth = run("regional_trend")["idata"].posterior["growth_per_decade"]
+    script = run("regional_trend")
+    growth = script["idata"].posterior["growth_per_decade"]
     assert float(growth.mean()) == pytest.approx(0.05, abs=3 * float(growth.std()))
     assert float(growth.std()) < 0.02
+
+    steady = bf.RegionalModel("lognormal", location="log(area)", geographic_gp=False, descriptor_gp=False)
+    for graph in (None, script["model"]):
+        with pytest.warns(bf.errors.ModelWarning) as caught:
+            in_2000 = steady.from_idata(script["idata"], script["network"], pymc_model=graph)
+        assert any("growing_flow" in str(note.message) for note in caught)
+        with pytest.raises(bf.errors.ModelError, match="cannot predict"):
+            in_2000.predict(script["network"].sites)
+    ratio = script["in_2050"].table(100)["median"] / in_2000.table(100)["median"]
+    np.testing.assert_allclose(ratio, np.exp(5 * float(growth.mean())), rtol=0.03)
 
 
 def test_two_exceedances_in_175_years_put_q100_near_their_threshold():

@@ -194,11 +194,12 @@ def _follows_from(known: xr.Dataset, variable: xr.DataArray) -> bool:
         pairs = [(by_site.isel(site=site), variable.isel(site=site)) for site in (0, known.sizes["site"] // 2, -1)]
         return all(_follows_from(ours, theirs) for ours, theirs in pairs)
 
-    inputs = np.hstack([_by_draw(draws) for draws in known.drop_dims("site", errors="ignore").values()] or [[]])
+    columns = [_by_draw(draws) for draws in known.drop_dims("site", errors="ignore").values()]
     outputs = _by_draw(variable)
     outputs = outputs[:, np.ptp(outputs, axis=0) > 0]
-    if not inputs.size or not np.isfinite(outputs).all():
+    if not columns or not np.isfinite(outputs).all():
         return not outputs.size
+    inputs = np.hstack(columns)
     design = _polynomial(inputs[:, np.ptp(inputs, axis=0) > 0], len(np.unique(inputs, axis=0)) // _DRAWS_PER_TERM)
     forms = [outputs, np.log(outputs)] if (outputs > 0).all() else [outputs]
     left = [(form - design @ np.linalg.lstsq(design, form)[0]).var(axis=0) / form.var(axis=0) for form in forms]

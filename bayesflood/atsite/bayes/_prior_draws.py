@@ -89,5 +89,6 @@ def _draw_shape(prior: SitePrior, name: str, shape: tuple[int, int], rng: np.ran
     elif prior.shape is not None:
         uncut = Normal(prior.shape.mean, prior.shape.sd)
     else:
-        return rng.uniform(*prior.shape_bounds, shape)
+        low, high = prior.shape_bounds
+        return rng.uniform(low, high, shape)
     return general_form(uncut).cut(*prior.shape_bounds).from_normal_score(rng.standard_normal(shape))
