@@ -45,7 +45,7 @@ def fit_behind(posterior: Any) -> Fit:
     raise ModelError(
         f"A report cannot describe this {type(posterior).__name__}. Give the fit of a SiteModel, PeaksModel or "
         "RegionalModel, a stacked average, what from_idata or from_draws makes, or what "
-        " their predict, select or at returns."
+        "their predict, select or at returns."
     )
 
 
