@@ -52,7 +52,9 @@ def slope_map_data(posterior: FloodPosterior, slope: str | None = None, *, prob:
 def slope_map(
     posterior: FloodPosterior, slope: str | None = None, *, prob: float = 0.9, ax: Axes | None = None
 ) -> Axes:
-    """Each site's slope as colour. A triangle points the way of a slope whose interval excludes zero.
+    """Each site's slope s as colour: the change for one unit of its term, exp(s) - 1, in per cent.
+
+    A triangle points the way of a slope whose interval excludes zero.
 
     Parameters
     ----------
@@ -81,7 +83,7 @@ def slope_map(
     table = slope_map_data(posterior, slope, prob=prob)
     ax = _style.axes(ax)
     eastings, northings = _maps.lay_out(ax, table)
-    percentages = 100 * table["median"].to_numpy()
+    percentages = 100 * np.expm1(table["median"].to_numpy())
     norm = CenteredNorm(halfrange=np.abs(percentages).max())
     area = np.clip(_ALL_MARKERS_AREA / len(table), *_MARKER_AREA_LIMITS)
     kinds = {

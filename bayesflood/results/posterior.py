@@ -412,7 +412,7 @@ class _WithAllowance(FloodPosterior):
             in_years = today.at(covariates, [*own_notes, *notes])
             return _WithAllowance(in_years, self._allowance, in_years.warnings)
 
-        return Trend(today.past, at)
+        return today._replace(at=at)
 
     def doubts_at_low_end(self, *, periods: ArrayLike = (), flows: ArrayLike = ()) -> list[BayesfloodWarning]:
         """Those of the flows that these are today, under the largest factor that was given."""
