@@ -52,7 +52,7 @@ def main() -> None:
         "A league table of regional procedures",
         "Q100 at held-out gauges, against the at-site GEV L-moment estimate, with all tuning repeated in each fold. "
         "`true_log_rmse` has that estimate's own error taken out; coverage is of 90 % intervals. "
-        + common.scaling_note(slowness),
+        "Two [larger networks](large_networks.md) have more entries. " + common.scaling_note(slowness),
         *parts,
     )
 

@@ -108,13 +108,7 @@ class LocalPolynomial(Regression):
 
 
 class LocalModel(Model):
-    """`LocalPolynomial`, fitted to one return period.
-
-    Attributes
-    ----------
-    errors
-        The leave-one-out RMSE for each number of neighbours that was tried.
-    """
+    """`LocalPolynomial`, fitted to one return period."""
 
     settings: LocalPolynomial
 
@@ -134,8 +128,6 @@ class LocalModel(Model):
             self._doubts |= doubts
             self._weights = problem.weights / self._covariance.diagonal()
 
-        rmse = [np.sqrt(np.mean(self._left_out_at(size) ** 2)) for size in self._sizes]
-        self.errors = pd.Series(rmse, self._sizes, name="rmse")
         self._size = int((self.cp if settings.criterion == "cp" else self.errors).idxmin())
         self.settings = replace(settings, neighbours=self._size)
 
@@ -183,6 +175,14 @@ class LocalModel(Model):
         rows = self._smoother(_PILOT_NEIGHBOURS * self._coefficient_count + _SPARE_NEIGHBOURS)
         return Scatter(y - rows @ y, max(y.size - spent_degrees(rows, self._weights), 1))
 
+    def _rmse_at(self, size: int) -> float:
+        return float(np.sqrt(np.mean(self._left_out_at(size) ** 2)))
+
+    @cached_property
+    def errors(self) -> pd.Series:
+        """The leave-one-out RMSE for each number of neighbours that was tried."""
+        return pd.Series([self._rmse_at(size) for size in self._sizes], self._sizes, name="rmse")
+
     @cached_property
     def cp(self) -> pd.Series:
         """Mallows' Cp for each number of neighbours that was tried.
@@ -228,6 +228,6 @@ class LocalModel(Model):
         rows, singular = self._rows(*self._located(targets), correlated=True)
         return Answer(
             log=rows @ self._problem.y,
-            sd=np.full(len(rows), self.errors[self._size]),
+            sd=np.full(len(rows), self._rmse_at(self._size)),
             doubts={SINGULAR: singular} | self._doubts,
         )
