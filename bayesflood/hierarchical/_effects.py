@@ -45,8 +45,9 @@ class EffectDraws(NamedTuple):
 
 def draw_effects(layout: Layout, posterior: xr.Dataset, parameter: str, seed: int) -> EffectDraws:
     """A mean of a Gaussian process over some points is normal, and is drawn given the gauges as `conditioning` does."""
-    if parameter not in layout.link.parameters:
-        raise ModelError(unknown("parameter", parameter, layout.link.parameters))
+    with_descriptors = [name for name in layout.link.parameters if name not in layout.slopes]
+    if parameter not in with_descriptors:
+        raise ModelError(unknown("parameter", parameter, with_descriptors))
     states = States.of(layout, posterior, parameter)
     names = _descriptors_of(layout, parameter)
     rng = stream(seed, _EFFECTS_STREAM)

@@ -117,6 +117,8 @@ def test_an_unnamed_year_and_a_far_one_are_warned_of(changing):
         one.at(year=2000).at(year=2010)
     with pytest.raises(ModelError, match="no slopes"):
         changing.site_prior("SIM-01")
+    with pytest.raises(ModelError, match="trend_year"):
+        changing.importance("trend_year")
 
 
 def test_gauges_that_share_their_years_tell_no_more_of_a_trend_than_their_mean_does():
