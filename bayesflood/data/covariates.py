@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesflood.data.checks import Table
 from bayesflood.data.classes import refuse_classes
+from bayesflood.data.gate.codes import codes_among
 from bayesflood.errors import DataError, some, unknown
 
 
@@ -37,5 +38,11 @@ def in_years(table: pd.DataFrame, years: pd.Series, columns: Iterable[str]) -> p
             raise DataError(
                 f"{name} is missing, or not a number, in {some(years[lacking].astype(int))}. Give it as "
                 "covariates= for every year of evidence, those under a perception threshold included."
+            )
+        coded = codes_among(aligned[name].to_numpy(dtype=float))
+        if coded.any():
+            raise DataError(
+                f"{name} is {aligned[name][coded].iloc[0]:g} in {some(years[coded].astype(int))}, which looks like a "
+                "code for a gap. Give its true value, or leave out the floods of those years."
             )
     return aligned

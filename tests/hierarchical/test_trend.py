@@ -185,6 +185,7 @@ def test_the_map_and_the_report_show_the_slopes(changing, tmp_path):
     [
         ({"trend": "nino"}, None, DataError, "Pass a table as covariates="),
         ({"trend": "nino"}, CLIMATE.query("year != 2003"), DataError, "nino is missing, or not a number, in 2003"),
+        ({"trend": "nino"}, CLIMATE.replace(CLIMATE["nino"][110], -99.99), DataError, "-99.99 in 2010, which looks"),
         ({"trend": "nino"}, pd.concat([CLIMATE, CLIMATE[-1:]]), DataError, "blank or repeated"),
         ({"trend": "nino"}, CLIMATE.assign(nino=1.0), DataError, "the same in every year"),
         ({"trend": "log(nino)"}, CLIMATE, DataError, "not finite for some years"),

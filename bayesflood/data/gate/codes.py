@@ -53,6 +53,15 @@ def without_gap_codes(flows: pd.Series, sites: pd.Series, contents: Contents, ki
     return pd.Series(np.where(gaps, np.nan, values), flows.index)
 
 
+def codes_among(values: np.ndarray) -> np.ndarray:
+    """Which values of one series that may have any sign, such as a climate index, are codes far from the rest."""
+    fill = is_fill(values)
+    coded = is_gap_code(values) | is_among(values, HIGH_CODES)
+    if coded.all():
+        return fill
+    return fill | _stands_apart(np.where(fill, np.nan, values), coded, np.zeros(values.size))
+
+
 def _stands_apart(levels: np.ndarray, coded: np.ndarray, sites: np.ndarray) -> np.ndarray:
     """Which of the ``coded`` levels lie outside the range of their site's others by more than its width."""
     others = pd.Series(np.where(coded, np.nan, levels)).groupby(sites)
