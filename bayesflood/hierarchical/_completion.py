@@ -16,13 +16,12 @@ from bayesflood.atsite.outsized import outsized_floods
 from bayesflood.errors import BayesfloodWarning, DataWarning, named_sites
 from bayesflood.hierarchical import _tail, convergence, discordance, labels, ungauged
 from bayesflood.hierarchical._run import Run
+from bayesflood.hierarchical._trend import TrendLink
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.inference.conditioning import JOINT_UP_TO
 
 # Each gauge's curve is averaged over about this many draws.
 _CHECK_DRAWS = 50
-# With a trend each draw gives a curve for every year, so fewer will do.
-_THINNING_BY_YEAR = 5
 
 
 def complete(layout: Layout, run: Run, seed: int, *, has_our_fields: bool = True) -> Run:
@@ -50,20 +49,23 @@ def _misfits(layout: Layout, posterior: xr.Dataset) -> list[BayesfloodWarning]:
     family = layout.link.family
     step = math.ceil(labels.draw_count(posterior) / _CHECK_DRAWS)
     latent = [values[::step] for values in labels.pooled_latent_of(layout, posterior)]
-    systematic = layout.network.maxima.query("not historical").groupby("site")["year"]
+    years = layout.network.maxima.query("not historical").groupby("site")["year"]
 
     def predictive_cdf(site: str, flows: np.ndarray) -> np.ndarray:
-        at_site = [values[:, posterior.indexes["site"].get_loc(site), None] for values in latent]
-        if layout.trend is None:
-            parameters = layout.link.natural(*at_site)
-        else:
-            # A record is a mixture of its years.
-            terms = layout.trend.terms.in_past_years(systematic.get_group(site).to_numpy())
-            parameters = layout.trend.natural_at([values[::_THINNING_BY_YEAR] for values in at_site], list(terms.T))
-        return family.cdf(flows[:, None, None], *parameters).mean(axis=(1, 2))
+        at_site = [values[:, posterior.indexes["site"].get_loc(site)] for values in latent]
+        if layout.trend is not None:
+            at_site = _through_the_years(layout.trend, at_site, years.get_group(site).to_numpy())
+        return family.cdf(flows[:, None], *layout.link.natural(*at_site)).mean(axis=1)
 
     thresholds = layout.low_outliers.set_index("site")["threshold"].to_dict()
     return misfits(layout.network.maxima, thresholds, family.name, predictive_cdf)
+
+
+def _through_the_years(link: TrendLink, draws: list[np.ndarray], years: np.ndarray) -> list[np.ndarray]:
+    """A record is a mixture of its years. So each year, as often as the others, is paired with a draw in turn."""
+    pairs = np.arange(years.size * math.ceil(draws[0].size / years.size))
+    terms = link.terms.in_past_years(years[pairs % years.size])
+    return link.moved([values[pairs % values.size] for values in draws], terms.T)
 
 
 def _with_ungauged_sites(layout: Layout, run: Run, seed: int) -> Run:

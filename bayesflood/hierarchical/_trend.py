@@ -88,7 +88,11 @@ class YearlyTerms:
 
     def in_past_years(self, years: np.ndarray) -> np.ndarray:
         """The centred terms of these years of the record, (year, term)."""
-        return self.centred(self.past)[pd.Index(self.past["year"]).get_indexer(years)]
+        return self._centred_past[np.searchsorted(self.past["year"].to_numpy(), years)]
+
+    @cached_property
+    def _centred_past(self) -> np.ndarray:
+        return self.centred(self.past)
 
     def _values(self, covariates: pd.DataFrame) -> np.ndarray:
         try:
@@ -186,10 +190,11 @@ class TrendLink(Link):
 
     def changes(self, latent: Stack, terms: Stack) -> tuple[Tensor, Tensor]:
         """Σ s_k x_k and Σ r_k x_k. ``terms`` has an entry for each term, which broadcasts against the latent values."""
-        changes = {"location": 0.0, "scale": 0.0}
+        changes: dict[str, Tensor] = {}
         for slope, values in zip(self.slopes, latent[len(self.steady.parameters) :], strict=True):
-            changes[slope.parameter] = changes[slope.parameter] + values * terms[slope.term]
-        return changes["location"], changes["scale"]
+            part = values * terms[slope.term]
+            changes[slope.parameter] = changes[slope.parameter] + part if slope.parameter in changes else part
+        return changes["location"], changes.get("scale", 0.0)
 
     def moved(self, latent: Stack, terms: Stack) -> list[Tensor]:
         """The same latent values, with a_t and b_t in place of a and b."""

@@ -80,14 +80,15 @@ class TrendLikelihood:
 
     def _steady(self, known: _Flows, latent: Stack) -> np.ndarray:
         """y₀, or its log for a family of logs: (flow, point)."""
-        of_location, of_scale = self._link.changes(latent, -known.terms)
-        if self._link.family.on_logs:
-            steady = np.log(known.flows)[:, None] + of_location
-            index = latent[0]
-        else:
-            steady = known.flows[:, None] * np.exp(of_location)
-            index = np.exp(latent[0])
-        return index + (steady - index) * np.exp(of_scale) if self._link.moves_scale else steady
+        steady, of_scale = self._link.changes(latent, -known.terms)
+        # In place, since the engine's time goes here.
+        steady += np.log(known.flows)[:, None]
+        if not self._link.family.on_logs:
+            np.exp(steady, out=steady)
+        if not self._link.moves_scale:
+            return steady
+        index = latent[0] if self._link.family.on_logs else np.exp(latent[0])
+        return index + (steady - index) * np.exp(of_scale)
 
     def _as_flows(self, steady: np.ndarray) -> np.ndarray:
         return np.exp(steady) if self._link.family.on_logs else steady
