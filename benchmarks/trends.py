@@ -60,7 +60,7 @@ def cost() -> pd.DataFrame:
         start = time.process_time()
         with warnings.catch_warnings(action="ignore"):
             bf.RegionalModel(location=common.FORMULAS["uk_nrfa14"], **options).fit(network, engine="fast", seed=1)
-        rows.append({"trend": options.get("trend"), "CPU seconds": round(time.process_time() - start)})
+        rows.append({"trend": options.get("trend", "none"), "CPU seconds": round(time.process_time() - start)})
     return pd.DataFrame(rows)
 
 
