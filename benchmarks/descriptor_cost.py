@@ -52,6 +52,6 @@ def main() -> None:
     common.record(
         "descriptor_cost",
         "The cost of many descriptors",
-        "One fit after the other. The British gauges have 26 descriptors, and the simulated ones 25.",
+        "One fit after the other. Both networks have 25 descriptors.",
         pd.DataFrame(rows),
     )
