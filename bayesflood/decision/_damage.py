@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesflood.data.kinds import Kind
+from bayesflood.data.kinds import FLOODS, Kind
 from bayesflood.decision._costs import Costs, amounts_from
 from bayesflood.decision.site_by_site import is_top_heavy
 from bayesflood.errors import ModelError
@@ -59,7 +59,7 @@ def _origin_of_levels(curves: Curves, bounds: tuple[float, float] | None) -> flo
 class SiteDamage:
     """A site's curves, with the ``capacities`` that are worth trying and a grid of flows on which to sum damage."""
 
-    def __init__(self, curves: Curves, kind: Kind, bounds: tuple[float, float] | None = None) -> None:
+    def __init__(self, curves: Curves, kind: Kind = FLOODS, bounds: tuple[float, float] | None = None) -> None:
         kind.refuse_minima(
             "A design by cost", "its damage is done by flows above a capacity", "Use flood_for_risk (--risk)."
         )

@@ -49,7 +49,10 @@ _LEAST_CHANCE = 0.01
 _POINTS_AT_ONCE = 250
 
 _SHARE_MORE = 0.2
-_MOST_THINNING = 20
+_MOST_LENGTHS = 20
+# Chains that need this many lengths are stuck. They get a screen this many times as fine, and forget their first half.
+_LENGTHS_WHEN_STUCK = 3
+_FINER = 3
 
 
 class _StandIn:
@@ -58,7 +61,9 @@ class _StandIn:
     The first ``earlier`` values are of a target that has since moved a little. The difference is taken as linear.
     """
 
-    def __init__(self, features: Features, points: np.ndarray, log_target: np.ndarray, earlier: int) -> None:
+    def __init__(
+        self, features: Features, points: np.ndarray, log_target: np.ndarray, earlier: int, detail: int = 1
+    ) -> None:
         depth = log_target.max() - log_target
         rows = np.flatnonzero(depth < _DEEPEST_POINT)
         inputs = features(points[rows])
@@ -66,7 +71,8 @@ class _StandIn:
         self._origin = inputs.mean(axis=0)
         self._unit = _KERNEL_RANGE * math.sqrt(inputs.shape[1]) * (inputs.std(axis=0) + _LEAST_SD)
         inputs = (inputs - self._origin) / self._unit
-        knots = np.linspace(0, rows.size - 1, min(rows.size, _KNOTS_PER_AXIS * points.shape[1], _MOST_KNOTS), dtype=int)
+        wanted = detail * min(_KNOTS_PER_AXIS * points.shape[1], _MOST_KNOTS)
+        knots = np.linspace(0, rows.size - 1, min(rows.size, wanted), dtype=int)
         self._knots = inputs[knots]
 
         kernels = self._kernel(inputs)
@@ -127,15 +133,17 @@ class _Screened:
         return self.mixture.logpdf(points) + self._log_chance(points)
 
 
-def _screened(mixture: Mixture, stand_in: _StandIn, rng: np.random.Generator) -> _Screened:
+def _screened(mixture: Mixture, stand_in: _StandIn, detail: int, rng: np.random.Generator) -> _Screened:
     """Fit the mixture anew to the stand-in, and then the screen to both."""
-    pool = mixture.draw(_POOL, rng)
-    weights = np.minimum(special.softmax(stand_in(pool) - mixture.logpdf(pool)), _POOL**-0.5)
-    chosen = pool[rng.choice(_POOL, _POINTS_TO_FIT, p=weights / weights.sum())]
-    fitted = fit_mixture(chosen, np.full(_POINTS_TO_FIT, 1 / _POINTS_TO_FIT), np.atleast_2d(np.cov(pool.T)), rng)
+    size = detail * _POOL
+    fitted_size = detail * _POINTS_TO_FIT
+    pool = mixture.draw(size, rng)
+    weights = np.minimum(special.softmax(stand_in(pool) - mixture.logpdf(pool)), size**-0.5)
+    chosen = pool[rng.choice(size, fitted_size, p=weights / weights.sum())]
+    fitted = fit_mixture(chosen, np.full(fitted_size, 1 / fitted_size), np.atleast_2d(np.cov(pool.T)), rng)
     wider = replace(fitted, factors=_WIDENING * fitted.factors)
 
-    pool = wider.draw(_POINTS_TO_FIT, rng)
+    pool = wider.draw(fitted_size, rng)
     log_ratios = stand_in(pool) - wider.logpdf(pool)
     bounds = np.median(log_ratios) + np.linspace(-2, 10, 49)
     shares_kept = np.exp(np.minimum(log_ratios - bounds[:, None], 0)).mean(axis=1)
@@ -164,7 +172,8 @@ def screened_metropolis(
     next_fit = 0
     while True:
         if len(steps) >= next_fit:
-            proposal = _screened(mixture, _StandIn(features, points, log_target, earlier), rng)
+            detail = _FINER if len(steps) >= _LENGTHS_WHEN_STUCK * length else 1
+            proposal = _screened(mixture, _StandIn(features, points, log_target, earlier, detail), detail, rng)
             mixture = proposal.mixture
             position = Position(held, target(held) - proposal.logpdf(held))
             next_fit = max(length, 2 * len(steps))
@@ -177,7 +186,8 @@ def screened_metropolis(
         held = position.points
         steps = np.concatenate([steps, stretch])
 
-        thin = len(steps) // length
+        lengths = len(steps) // length
+        thin = lengths if lengths <= 2 * _LENGTHS_WHEN_STUCK else lengths // 2
         states = steps[::-thin][:length][::-1].swapaxes(0, 1)
-        if thin >= _MOST_THINNING or (passes(states) and mixes_well(states)):
+        if lengths >= _MOST_LENGTHS or (passes(states) and mixes_well(states)):
             return states
