@@ -14,7 +14,9 @@ from bayesflood.hierarchical import _states, labels
 from bayesflood.hierarchical.layout import Layout
 from bayesflood.inference import conditioning, covariance, gradient_target
 from bayesflood.inference.fields import Kernel
+from benchmarks.common import agreement
 from tests.hierarchical.rough_networks import expecting_data_notes, failed_checks, fit_quietly
+from tests.shared_data import ROOT
 
 MODEL = bf.RegionalModel("gumbel", descriptors="all")
 GAUGES = 60
@@ -239,3 +241,23 @@ def test_the_pymc_model_has_the_fast_engines_covariance(fit):
     field, (theta,) = fit.layout.fields[0], labels.thetas_of(fit.layout, draw, "location")
     expected = Kernel(field, field)(theta) + field.noise_variance(theta) * np.eye(GAUGES)
     np.testing.assert_allclose(declared, expected, atol=1e-6)
+
+
+def test_a_saved_fit_with_descriptors_keeps_its_model():
+    with warnings.catch_warnings(action="ignore"):
+        fit = bf.load(ROOT / "tests/fixtures/format2_descriptors.nc")
+        predicted = fit.predict(catchments(2, 5, idle=1)[0]).table(100)
+    pd.testing.assert_frame_equal(predicted, pd.read_csv(ROOT / "tests/fixtures/format2_descriptors.csv"), rtol=1e-4)
+
+
+@pytest.mark.compiles
+def test_nuts_agrees_at_gauges_and_at_new_sites():
+    network = network_of(*catchments(20, 3, idle=1), years=20)
+    model = bf.RegionalModel("gumbel", descriptors="all", geographic_gp=False, shared_storms=False)
+    with warnings.catch_warnings(action="ignore"):
+        fits = [model.fit(network, engine=engine, seed=1) for engine in ("fast", "nuts")]
+        predictions = [fit.predict(catchments(4, 5, idle=1)[0]) for fit in fits]
+    for pair in (fits, predictions):
+        shift, width = agreement(*(np.log(each.return_levels(100).to_numpy()[..., 0]) for each in pair))
+        assert shift.max() < 0.2
+        assert np.abs(width - 1).max() < 0.12
