@@ -1,4 +1,4 @@
-"""The axes of a map, in degrees or in kilometres."""
+"""The places of a map, and its axes in degrees or in kilometres."""
 
 from __future__ import annotations
 
@@ -7,10 +7,25 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesflood.data.geometry import coordinate_columns
+from bayesflood.data.geometry import coordinate_columns, numeric_column
+from bayesflood.errors import DataError
+from bayesflood.results import FloodPosterior
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def places_of(posterior: FloodPosterior) -> pd.DataFrame:
+    """Its sites table, which must have coordinates."""
+    places = posterior.places()
+    if places is None or not coordinate_columns(places):
+        raise DataError("A map needs a regional result whose sites have lon and lat, or x and y. Add them.")
+    return places
+
+
+def coordinates_of(places: pd.DataFrame) -> dict[str, np.ndarray]:
+    """Each coordinate as numbers, by its name."""
+    return {name: numeric_column(places, name) for name in coordinate_columns(places)}
 
 
 def lay_out(ax: Axes, places: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:

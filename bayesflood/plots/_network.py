@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesflood.data.geometry import coordinate_columns, numeric_column
+from bayesflood.data.geometry import numeric_column
 from bayesflood.decision.design import one_period
 from bayesflood.errors import DataError, ModelError, named_sites
 from bayesflood.hierarchical import RegionalFit
@@ -55,9 +55,7 @@ def level_map_data(
     DataFrame
         The posterior's table, the coordinates, and ``uncertainty``, which is ``upper`` over ``lower``.
     """
-    places = posterior.places()
-    if places is None or not coordinate_columns(places):
-        raise DataError("A map needs a regional result whose sites have lon and lat, or x and y. Add them.")
+    places = _maps.places_of(posterior)
     table = posterior.table(one_period(return_period), prob)
     places = table[["site"]].merge(places)  # In the order of the table.
     if per is not None:
@@ -66,8 +64,7 @@ def level_map_data(
         if not unusable.empty:
             raise DataError(f"{per} must be positive to divide by it, and is not at {named_sites(unusable)}.")
         table[["median", "lower", "upper", "predictive"]] /= divisors[:, None]
-    coordinates = {name: numeric_column(places, name) for name in coordinate_columns(places)}
-    return table.assign(**coordinates, uncertainty=table["upper"] / table["lower"])
+    return table.assign(**_maps.coordinates_of(places), uncertainty=table["upper"] / table["lower"])
 
 
 def level_map(

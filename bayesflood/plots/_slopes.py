@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from bayesflood.data.geometry import coordinate_columns, numeric_column
-from bayesflood.errors import DataError, ModelError, unknown
+from bayesflood.errors import ModelError, unknown
 from bayesflood.plots import _maps, _style
 from bayesflood.results import FloodPosterior
 
@@ -40,13 +39,10 @@ def slope_map_data(posterior: FloodPosterior, slope: str | None = None, *, prob:
         raise ModelError("A map of slopes needs the fit or prediction of a RegionalModel with trend=.")
     if slope is not None and slope not in slopes:
         raise ModelError(unknown("slope", slope, slopes))
-    places = posterior.places()
-    if places is None or not coordinate_columns(places):
-        raise DataError("A map needs a regional result whose sites have lon and lat, or x and y. Add them.")
+    places = _maps.places_of(posterior)
     table = table[table["parameter"] == (slope or slopes[0])].reset_index(drop=True)
     places = table[["site"]].merge(places)  # In the order of the table.
-    coordinates = {name: numeric_column(places, name) for name in coordinate_columns(places)}
-    return table.assign(**coordinates, excludes_zero=(table["lower"] > 0) | (table["upper"] < 0))
+    return table.assign(**_maps.coordinates_of(places), excludes_zero=(table["lower"] > 0) | (table["upper"] < 0))
 
 
 def slope_map(
